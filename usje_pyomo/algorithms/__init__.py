@@ -1,0 +1,1 @@
+"""The start, time iteration, the exchange, the search and verification."""

@@ -1,0 +1,293 @@
+"""Temporary equilibria at many states: the kernel first, then Ipopt, each judged by its residual."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ..economy import Economy, Expr
+from ..forecasts.bases import Bases
+from ..formulations.equilibrium import EquilibriumSystem
+from ..solvers.lanes import LANES
+from ..solvers.registry import Solver
+from ..solvers.system import Sensitivity
+
+RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
+_GIVE_UP = 5  # states in a row that the NLP solver fails on, after which it is not asked again
+_WORKER = "usje-worker"
+_NLP_LOCK = threading.Lock()  # there is one Pyomo model, and MUMPS is not thread-safe
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Policy:
+    """All that decides the equilibrium at a state.
+
+    Attributes
+    ----------
+    centre
+        The initial state.
+    start
+        Shocks x (1 + state variables) x variables: where a solve starts, as a linear function of
+        the state's distance from `centre`.
+    """
+
+    coefficients: np.ndarray
+    parameters: np.ndarray
+    centre: np.ndarray
+    start: np.ndarray
+
+    @property
+    def scalars(self) -> np.ndarray:
+        return np.concatenate([self.coefficients, self.parameters])
+
+    def moved(self, step: np.ndarray) -> Policy:
+        return replace(self, coefficients=self.coefficients + step)
+
+    def starts(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        """Rows x variables."""
+        by_shock = np.tensordot(states - self.centre, self.start[:, 1:], (1, 1))
+        return by_shock[np.arange(len(shocks)), shocks] + self.start[shocks, 0]
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """A row per state. Rows that are not `solved` hold no meaningful numbers."""
+
+    states: np.ndarray
+    shocks: np.ndarray
+    outputs: np.ndarray
+    solved: np.ndarray
+    system: EquilibriumSystem
+
+    @property
+    def values(self) -> np.ndarray:
+        """Rows x variables."""
+        return self.outputs[:, : len(self.system.variables)]
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Rows x forecast variables: actual less forecast."""
+        first = len(self.system.variables)
+        return self.outputs[:, first : first + len(self.system.errors)]
+
+    def next_states(self, shocks: np.ndarray | int) -> np.ndarray:
+        columns = self.system.next_columns
+        if isinstance(shocks, int) or (columns == columns[0]).all():
+            return self.outputs[:, columns[shocks if isinstance(shocks, int) else 0]]
+        return np.take_along_axis(self.outputs, columns[shocks], axis=1)
+
+    def take(self, rows: np.ndarray | slice) -> Equilibria:
+        parts = self.states, self.shocks, self.outputs, self.solved
+        states, shocks, outputs, solved = (part[rows] for part in parts)
+        return Equilibria(states, shocks, outputs, solved, self.system)
+
+    @staticmethod
+    def join(parts: Sequence[Equilibria]) -> Equilibria:
+        columns = zip(*((part.states, part.shocks, part.outputs, part.solved) for part in parts))
+        states, shocks, outputs, solved = map(np.concatenate, columns)
+        return Equilibria(states, shocks, outputs, solved, parts[0].system)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix=_WORKER)
+
+
+class EquilibriumSolver:
+    """Solves an economy's temporary equilibria under any policy on the given bases.
+
+    Where a state has several equilibria, the one selected is the first that these find:
+
+    1. Newton's method from the policy's linear start;
+    2. Newton's method along the line from the initial state, in 8 and then 64 steps;
+    3. Newton's method from each of a fixed list of scattered starts;
+    4. the NLP solver from the linear start, and then from the economy's guess.
+
+    So the selection depends on the policy, the state and the shock alone.
+    """
+
+    def __init__(
+        self, economy: Economy, bases: Bases, nlp: Solver, accelerate: bool, threads: int
+    ) -> None:
+        self.system = EquilibriumSystem(economy, bases)
+        self.nlp, self._threads = nlp, threads
+        self.uses_kernel = accelerate and self.system.square.obstacle is None
+        self._kernel = self.system.square.kernel if self.uses_kernel else None
+        self._indicators = np.eye(len(economy.chain))
+        bounds = self.system.square.bounds
+        self._bounded = np.flatnonzero(np.isfinite(bounds).any(1))
+        self._allowed = (bounds + RESIDUAL * np.outer(self.system.sizes, [-1, 1]))[self._bounded].T
+        self._loaded: Policy | None = None
+
+    def first_policy(self, coefficients: np.ndarray) -> Policy:
+        system = self.system
+        start = np.zeros((len(self._indicators), 1 + len(system.centre), len(system.guess)))
+        start[:, 0] = system.guess
+        return Policy(coefficients, system.parameter_values, system.centre, start)
+
+    def inputs(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+        return np.hstack([states, self._indicators[shocks]])
+
+    def in_threads(
+        self, work: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[_Result]:
+        """`work` on each item, in order. Work that is already on a thread stays on it."""
+        nested = threading.current_thread().name.startswith(_WORKER)
+        if nested or len(items) == 1 or self._threads == 1 or not self.uses_kernel:
+            yield from map(work, items)
+            return
+        at_once = 8 * self._threads  # so that an interrupt need not wait for a long queue
+        for first in range(0, len(items), at_once):
+            yield from _pool(self._threads).map(work, items[first : first + at_once])
+
+    def _in_parts(self, work: Callable[[slice], _Result], rows: int) -> list[_Result]:
+        """The parts depend on the rows alone, so that the thread count cannot change a result."""
+        count = 1 if rows < 128 else 2 * (rows // 4096 + 1)
+        ends = [min(rows, -(-rows * i // (count * LANES)) * LANES) for i in range(count + 1)]
+        return list(self.in_threads(work, [slice(*pair) for pair in zip(ends, ends[1:])]))
+
+    def solve(
+        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, insist: bool = True
+    ) -> Equilibria:
+        """The selected equilibria. Without `insist`, what the kernel fails on is left unsolved."""
+        rows = len(states)
+        outputs = np.zeros((rows, len(self.system.outputs)))
+        found = Equilibria(states, shocks, outputs, np.zeros(rows, bool), self.system)
+        if self.uses_kernel:
+            self._in_parts(lambda part: self._by_kernel(policy, found.take(part)), rows)
+        if not self.uses_kernel or (insist and not found.solved.all()):
+            failures = 0
+            for row in np.flatnonzero(~found.solved):
+                one = found.take(slice(row, row + 1))
+                for start in (policy.starts(one.states, one.shocks), self.system.guess[None]):
+                    if not one.solved[0]:
+                        _copy(self.by_nlp(policy, one.states, one.shocks, start), one, slice(None))
+                failures = 0 if one.solved[0] else failures + 1
+                if failures == _GIVE_UP:
+                    break
+        return found
+
+    def _by_kernel(self, policy: Policy, found: Equilibria) -> None:
+        states, shocks = found.states, found.shocks
+        _copy(self.by_newton(policy, states, shocks, policy.starts(states, shocks)), found, slice(None))
+        if found.solved.all():
+            return
+        for steps in (8, 64):
+            if len(rows := np.flatnonzero(~found.solved)):
+                _copy(self._follow(policy, states[rows], shocks[rows], steps), found, rows)
+        for shift in self.scatter:
+            if len(rows := np.flatnonzero(~found.solved)):
+                starts = policy.starts(states[rows], shocks[rows]) + shift
+                _copy(self.by_newton(policy, states[rows], shocks[rows], starts), found, rows)
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """The fixed list of shifts to a start, from small to large."""
+        draws = np.random.default_rng(0).standard_normal((8, len(self.system.sizes)))
+        return draws * np.geomspace(0.02, 0.4, len(draws))[:, None] * self.system.sizes
+
+    def _follow(
+        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, steps: int
+    ) -> Equilibria:
+        starts = policy.start[shocks, 0]
+        for left in np.linspace(1, 0, steps + 1):
+            found = self.by_newton(policy, states + left * (policy.centre - states), shocks, starts)
+            starts = np.where(found.solved[:, None], found.values, starts)
+        return found
+
+    def by_newton(
+        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
+    ) -> Equilibria:
+        """One try of the kernel, from the given values of all variables."""
+        assert self._kernel is not None
+        unknowns = starts[:, self.system.square.unknowns]
+        outputs, left = self._kernel.solve(self.inputs(states, shocks), policy.scalars, unknowns)
+        return self._judge(states, shocks, outputs, left)
+
+    def by_nlp(
+        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
+    ) -> Equilibria:
+        """One try of the NLP solver on the Pyomo model, from the given values of all variables."""
+        system, inputs, scalars = self.system, self.inputs(states, shocks), policy.scalars
+        with _NLP_LOCK:
+            if self._loaded is not policy:
+                for param, value in zip(system.scalars, scalars.tolist()):
+                    param.value = value
+                self._loaded = policy
+            values = np.clip(starts, *system.square.bounds.T)
+            for row in range(len(states)):
+                for param, value in zip(system.inputs, inputs[row].tolist()):
+                    param.value = value
+                for var, value in zip(system.variables, values[row].tolist()):
+                    var.set_value(value, skip_validation=True)
+                self.nlp.solve(system.model)
+                values[row] = np.array([var.value for var in system.variables], dtype=float)
+        outputs = system.evaluate(system.outputs, values, inputs, scalars)
+        return self._judge(states, shocks, outputs, system.square.residuals(values, inputs, scalars))
+
+    def _judge(
+        self, states: np.ndarray, shocks: np.ndarray, outputs: np.ndarray, residuals: np.ndarray
+    ) -> Equilibria:
+        bounded = outputs[:, self._bounded]
+        inside = ((self._allowed[0] <= bounded) & (bounded <= self._allowed[1])).all(1)
+        return Equilibria(states, shocks, outputs, inside & (residuals <= RESIDUAL), self.system)
+
+    def evaluate(
+        self,
+        policy: Policy,
+        found: Equilibria,
+        expressions: Sequence[Expr],
+        forecasts: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Rows x expressions of the block, with `forecasts` in place of the policy's if given."""
+        inputs = self.inputs(found.states, found.shocks)
+        return self.system.evaluate(expressions, found.values, inputs, policy.scalars, forecasts)
+
+    def error_gradients(self, policy: Policy, found: Equilibria, which: np.ndarray) -> np.ndarray:
+        """Rows x state variables: the gradient of each row's error number `which`."""
+        return self._gradients(self._by_state, policy, found, which)
+
+    def responses(self, policy: Policy, found: Equilibria, which: np.ndarray) -> np.ndarray:
+        """How each row's actual value number `which` moves with next period's forecasts.
+
+        Rows x (forecast variables x next shocks).
+        """
+        return self._gradients(self._by_forecast, policy, found, which)
+
+    def parameter_responses(
+        self, policy: Policy, found: Equilibria, which: np.ndarray, members: Sequence[Expr]
+    ) -> np.ndarray:
+        """Rows x members: how that value moves with some of the economy's parameters."""
+        sensitivity = self.system.square.sensitivity(self.system.actual, members, self.uses_kernel)
+        return self._gradients(sensitivity, policy, found, which)
+
+    @cached_property
+    def _by_state(self) -> Sensitivity:
+        states = list(self.system.period.state.values())
+        return self.system.square.sensitivity(self.system.errors, states, self.uses_kernel)
+
+    @cached_property
+    def _by_forecast(self) -> Sensitivity:
+        system = self.system
+        return system.square.sensitivity(system.actual, system.forecasts, self.uses_kernel)
+
+    def _gradients(
+        self, sensitivity: Sensitivity, policy: Policy, found: Equilibria, which: np.ndarray
+    ) -> np.ndarray:
+        inputs, weights = self.inputs(found.states, found.shocks), np.eye(len(self.system.errors))
+
+        def work(part: slice) -> np.ndarray:
+            return sensitivity(found.values[part], inputs[part], policy.scalars, weights[which[part]])
+
+        return np.vstack(self._in_parts(work, len(which)))
+
+
+def _copy(source: Equilibria, target: Equilibria, rows: np.ndarray | slice) -> None:
+    target.outputs[rows], target.solved[rows] = source.outputs, source.solved

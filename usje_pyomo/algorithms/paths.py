@@ -1,0 +1,97 @@
+"""Simulated paths, many side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .equilibria import Equilibria, Policy
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Visits:
+    """States that the economy reached, each with its current shock and the shocks before it.
+
+    A history (rows x memory, oldest first) lets a state be found again when the policy has changed.
+    """
+
+    states: np.ndarray
+    shocks: np.ndarray
+    histories: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.shocks)
+
+    def take(self, rows: np.ndarray | slice) -> Visits:
+        return Visits(self.states[rows], self.shocks[rows], self.histories[rows])
+
+    @staticmethod
+    def join(parts: list[Visits]) -> Visits:
+        return Visits(
+            np.concatenate([part.states for part in parts]),
+            np.concatenate([part.shocks for part in parts]),
+            np.concatenate([part.histories for part in parts]),
+        )
+
+    def after(self, found: Equilibria, shocks: np.ndarray) -> Visits:
+        """Where their equilibria lead, if the next shocks are these."""
+        histories = np.empty_like(self.histories)
+        histories[:, :-1], histories[:, -1] = self.histories[:, 1:], self.shocks
+        return Visits(found.next_states(shocks), shocks, histories)
+
+
+def draw_next(problem: Problem, shocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    steps = problem.economy.chain.transition.cumsum(1)
+    ladder = (steps / steps[:, -1:] + np.arange(problem.shocks)[:, None]).ravel()
+    draws = shocks + rng.random(len(shocks)) * (1 - 1e-12)
+    return np.searchsorted(ladder, draws, side="right") - shocks * problem.shocks
+
+
+def at_centre(problem: Problem, policy: Policy, count: int, rng: np.random.Generator) -> Visits:
+    """Paths at the initial state, with shocks from the chain's long-run distribution."""
+    shocks = rng.choice(problem.shocks, count, p=problem.economy.chain.stationary)
+    histories = np.empty((count, problem.economy.memory), np.uint8)
+    for period in range(problem.economy.memory):
+        histories[:, period], shocks = shocks, draw_next(problem, shocks, rng)
+    return Visits(np.tile(policy.centre, (count, 1)), shocks, histories)
+
+
+class Paths:
+    """Paths that go on from `here`. One that meets a state with no equilibrium starts afresh."""
+
+    def __init__(
+        self, problem: Problem, policy: Policy, here: Visits, rng: np.random.Generator
+    ) -> None:
+        self.here, self.failures = here, 0
+        self._problem, self._policy, self._rng = problem, policy, rng
+
+    def walk(self, periods: int, insist: bool = True) -> Iterator[tuple[Visits, Equilibria]]:
+        problem, policy = self._problem, self._policy
+        for _ in range(periods):
+            here = self.here
+            found = problem.solver.solve(policy, here.states, here.shocks, insist)
+            self.here = here.after(found, draw_next(problem, here.shocks, self._rng))
+            if not found.solved.all():
+                self.failures += int((~found.solved).sum())
+                self.here.states[~found.solved] = policy.centre
+            yield here, found
+
+    def skip(self, periods: int, insist: bool = True) -> Visits:
+        for _ in self.walk(periods, insist):
+            pass
+        return self.here
+
+
+def replay(
+    problem: Problem, policy: Policy, histories: np.ndarray, shocks: np.ndarray
+) -> np.ndarray:
+    """The states that the histories, and then `shocks`, lead to from the initial state."""
+    states = np.tile(policy.centre, (len(shocks), 1))
+    sequence = np.column_stack([histories, shocks]).astype(np.int64).T
+    for now, ahead in zip(sequence, sequence[1:]):
+        found = problem.solver.solve(policy, states, now, insist=False)
+        states = np.where(found.solved[:, None], found.next_states(ahead), policy.centre)
+    return states

@@ -1,0 +1,94 @@
+"""The points of each fit, and their minimax fits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formulations.minimax import Design, Fit, fit_through, refit, solve_minimax
+from .equilibria import Equilibria, Policy
+from .paths import Visits
+from .problem import Problem, Stall
+
+
+@dataclass(frozen=True)
+class PointSet:
+    """The points of one forecast variable and shock.
+
+    `visits` holds the points, each with the history of the visited state that it came from.
+    `extremal` are the rows of Lemma 1's points, if known; `signs` and `weights` belong to them.
+    """
+
+    variable: int
+    shock: int
+    visits: Visits
+    design: Design
+    extremal: np.ndarray | None = None
+    signs: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    level: float = 0.0
+
+    @classmethod
+    def of(cls, problem: Problem, variable: int, shock: int, visits: Visits) -> PointSet:
+        return cls(variable, shock, visits, problem.design(visits.states, variable))
+
+    def fitted(self, fit: Fit) -> PointSet:
+        certificate = {"extremal": fit.points, "signs": fit.signs, "weights": fit.weights}
+        return replace(self, level=float(fit.error), **certificate)
+
+    def changed(self, problem: Problem, keep: np.ndarray, new: Visits | None = None) -> PointSet:
+        """With the sorted rows `keep`, then `new`. The certificate survives if its points do."""
+        visits = Visits.join([self.visits.take(keep), *([new] if new else [])])
+        fresh = PointSet.of(problem, self.variable, self.shock, visits)
+        if self.extremal is None or not np.isin(self.extremal, keep).all():
+            return replace(fresh, level=self.level)
+        extremal = np.searchsorted(keep, self.extremal)
+        return replace(self, visits=visits, design=fresh.design, extremal=extremal)
+
+    @property
+    def certificate(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        assert self.extremal is not None and self.signs is not None and self.weights is not None
+        return self.extremal, self.signs, self.weights
+
+
+def levels(problem: Problem, sets: list[PointSet]) -> np.ndarray:
+    """Variables x shocks: the error bounds."""
+    return np.reshape([own.level for own in sets], (problem.variables, problem.shocks))
+
+
+def extremal_visits(sets: list[PointSet]) -> tuple[Visits, np.ndarray]:
+    """All fits' extremal points in a row, and the forecast variable of each."""
+    parts = [own.visits.take(own.certificate[0]) for own in sets]
+    return Visits.join(parts), np.repeat([own.variable for own in sets], list(map(len, parts)))
+
+
+def solve_points(problem: Problem, policy: Policy, sets: list[PointSet]) -> list[Equilibria]:
+    states = np.concatenate([own.visits.states for own in sets])
+    shocks = np.concatenate([own.visits.shocks for own in sets])
+    found = problem.solver.solve(policy, states, shocks)
+    ends = np.cumsum([len(own.visits) for own in sets])
+    return [found.take(slice(end - len(own.visits), end)) for own, end in zip(sets, ends)]
+
+
+def best_fit(problem: Problem, own: PointSet, errors: np.ndarray) -> Fit:
+    """The minimax fit to the current forecast's errors: its coefficients are a correction."""
+    accelerate = problem.settings.solvers.accelerate
+    quick = refit(own.design, errors, own.extremal, own.signs) if accelerate else None
+    return quick or _keep_tie(own, errors, solve_minimax(own.design, errors, problem.lp))
+
+
+def _keep_tie(own: PointSet, errors: np.ndarray, fit: Fit) -> Fit:
+    """Of several best fits, the one through the earlier points: jumping would stall a run."""
+    if own.extremal is None or own.signs is None or len(own.extremal) != len(fit.points):
+        return fit
+    earlier = fit_through(own.design, errors, own.extremal, own.signs)
+    largest = np.abs(errors - own.design.matrix @ earlier.coefficients).max()
+    return earlier if largest <= earlier.error * (1 + 1e-11) else fit
+
+
+def drop_unsolved(problem: Problem, own: PointSet, solved: np.ndarray) -> PointSet:
+    if solved.sum() < 0.8 * len(solved):
+        name = problem.economy.forecasts[own.variable]
+        raise Stall(f"many points of {name} have no temporary equilibrium")
+    return own.changed(problem, np.flatnonzero(solved))

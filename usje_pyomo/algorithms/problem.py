@@ -1,0 +1,66 @@
+"""An economy with its bases, solvers and settings: what every algorithm works on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..economy import Economy
+from ..forecasts.bases import Bases
+from ..formulations.minimax import Design
+from ..solvers.registry import Solver, find_solver
+from .equilibria import EquilibriumSolver
+from .region import Region
+from .settings import Effort, Settings
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a run reports as it goes: the phase that it enters, and a line of text if any."""
+
+    phase: str
+    message: str = ""
+
+
+Report = Callable[[Progress], None]
+
+
+class Stall(Exception):
+    """An attempt cannot go on. The message says why, and what a user can try."""
+
+
+class Problem:
+    def __init__(self, economy: Economy, bases: Bases, settings: Settings) -> None:
+        self.economy, self.bases, self.settings = economy, bases, settings
+        self.region = Region(economy)
+        options = settings.solvers
+        self.nlp = find_solver(options.nlp, options.nlp_options)
+        self.solver = EquilibriumSolver(
+            economy, bases, self.nlp, options.accelerate, options.thread_count
+        )
+        self.system = self.solver.system
+        self.effort = Effort.of(settings, bases, len(economy.states), self.solver.uses_kernel)
+        self.shocks, self.variables = len(economy.chain), len(economy.forecasts)
+        self.allowed = economy.chain.transition > 0
+        self.noise = 1e-10 * self.system.forecast_sizes  # errors below this are rounding
+
+    @cached_property
+    def lp(self) -> Solver:
+        return find_solver(self.settings.solvers.lp, self.settings.solvers.lp_options)
+
+    def design(self, states: np.ndarray, variable: int) -> Design:
+        # A nearby state joins in the scaling, so that a term that is zero up to rounding at all
+        # the points is not blown up into a direction of its own.
+        nearby = states.mean(0) + 0.01 * self.region.scale
+        matrix = self.bases.design(np.vstack([states, nearby]), variable)
+        if not np.isfinite(matrix[:-1]).all():
+            name = self.economy.forecasts[variable]
+            raise Stall(f"a term of {name} is undefined at a visited state; check forecast.terms")
+        return Design(matrix[:-1], np.nanmax(np.abs(matrix), axis=0))
+
+    def random(self, *purpose: int) -> np.random.Generator:
+        """A stream of its own for each purpose, so that a resumed run draws what it would have."""
+        return np.random.default_rng([self.settings.seed, *purpose])

@@ -1,0 +1,71 @@
+"""The feasible states, and distances between them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..economy import Economy
+from ..errors import InputError
+
+
+class Region:
+    """The polyhedron of feasible states. Distances are Euclidean, in each state's own scale."""
+
+    def __init__(self, economy: Economy) -> None:
+        table = np.array([(s.guess, s.lower, s.upper, s.scale) for s in economy.states.values()])
+        self.centre, self.lower, self.upper, self.scale = table.T
+        for name, (guess, lower, upper, scale) in zip(economy.states, table):
+            if not (lower - 1e-9 * scale <= guess <= upper + 1e-9 * scale and scale > 0):
+                raise InputError(f"The state {name} needs lower <= guess <= upper and scale > 0.")
+        n = len(table)
+        steps = np.vstack([np.zeros(n), np.eye(n), np.linspace(-0.7, -0.2, n)])
+        probes = dict(zip(economy.states, (self.centre + steps * self.scale).T))
+        faces = [np.broadcast_to(face, len(steps)) for face in economy.feasible(probes)]
+        values = np.reshape(faces, (-1, len(steps)))
+        normals = values[:, 1:-1] - values[:, :1]
+        lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+        if (np.abs(values[:, 0] + normals @ steps[-1] - values[:, -1]) > 1e-9 * lengths).any():
+            raise InputError("The economy's feasible() must return expressions that are linear.")
+        self._normals, self._offsets = normals / lengths[:, None], values[:, 0] / lengths
+
+    def distance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.linalg.norm((a - b) / self.scale, axis=-1)
+
+    def spread(self, states: np.ndarray) -> float:
+        """The root mean square distance from the states' mean."""
+        return float(np.sqrt(np.mean(self.distance(states, states.mean(0)) ** 2)))
+
+    def _depths(self, states: np.ndarray) -> np.ndarray:
+        return (states - self.centre) / self.scale @ self._normals.T + self._offsets
+
+    def violation(self, states: np.ndarray) -> np.ndarray:
+        """How far each state lies outside."""
+        box = np.maximum(self.lower - states, states - self.upper) / self.scale
+        return np.hstack([box, -self._depths(states)]).max(1).clip(0)
+
+    def move(self, states: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Feasible `states` moved by `steps` (in scaled units), sliding along any face they meet.
+
+        A projection onto a convex set that holds the start never lengthens the step.
+        """
+        moved = np.clip(states + steps * self.scale, self.lower, self.upper)
+        for _ in range(20):
+            if not (self._depths(moved) < -1e-13).any():
+                return moved
+            for j, normal in enumerate(self._normals):
+                moved -= np.minimum(self._depths(moved)[:, j : j + 1], 0) * normal * self.scale
+            moved = np.clip(moved, self.lower, self.upper)
+        return np.where((self.violation(moved) > 1e-13)[:, None], states, moved)
+
+    def jitter(self, states: np.ndarray, radius: float, rng: np.random.Generator) -> np.ndarray:
+        """Each state moved by `radius` in a random direction."""
+        steps = rng.standard_normal(states.shape)
+        steps *= radius / np.linalg.norm(steps, axis=1, keepdims=True)
+        return self.move(states, steps * rng.random((len(states), 1)) ** (1 / states.shape[1]))
+
+    def nearest(self, states: np.ndarray, sample: np.ndarray) -> np.ndarray:
+        """The row of `sample` that is closest to each state."""
+        a, b = ((x - sample[0]) / self.scale for x in (states, sample))
+        squares = (b**2).sum(1)
+        blocks = np.array_split(a, len(a) // 512 + 1)
+        return np.concatenate([(squares - 2 * block @ b.T).argmin(1) for block in blocks])

@@ -1,0 +1,92 @@
+"""The config's [exchange], [verify] and [solvers] tables, and the effort that they imply."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from .. import limits
+from ..errors import InputError
+from ..forecasts.bases import Bases
+from ..forecasts.families import ForecastOptions
+from ..options import Count, Options, Positive, one_of
+
+SolverName = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
+SolverOptions = dict[str, bool | int | float | str]
+
+
+class ExchangeOptions(Options):
+    search: Annotated[str, one_of("worst-case", "paths")] = "worst-case"
+    points: Count | None = None  # the paper's n
+    periods: Count | None = None  # its m
+    eta: Annotated[float, Field(ge=0)] | None = None
+    max_rounds: Count = 150
+    restarts: Annotated[int, Field(ge=0)] = 4
+
+
+class VerifyOptions(Options):
+    periods: Count | None = None
+    share: Annotated[float, Field(ge=0, le=1)] = 2e-5
+    ratio: Annotated[float, Field(ge=1)] = 1.02
+    certificate: Positive = 1e-10
+
+
+class SolversOptions(Options):
+    nlp: SolverName = "ipopt"
+    nlp_options: SolverOptions = {}
+    lp: SolverName = "highs"
+    lp_options: SolverOptions = {}
+    accelerate: bool = True
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or min(available_cores(), 8)
+
+
+class Settings(Options):
+    """Everything in a config but the economy."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    forecast: ForecastOptions = ForecastOptions()
+    exchange: ExchangeOptions = ExchangeOptions()
+    verify: VerifyOptions = VerifyOptions()
+    solvers: SolversOptions = SolversOptions()
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much each step looks at. Without the kernel a state costs a thousand times more."""
+
+    points: int  # of each fit
+    periods: int  # of each round's paths
+    chains: int  # paths that run side by side
+    directions: int  # in which the search keeps the furthest state
+    verify_periods: int
+    sample: int  # states behind moments and Euler errors
+
+    @classmethod
+    def of(cls, settings: Settings, bases: Bases, dimensions: int, kernel: bool) -> Effort:
+        needed = bases.largest + 1
+        points = settings.exchange.points or (max(200, 5 * needed) if kernel else 4 * needed)
+        if points < needed:
+            raise InputError(
+                f"exchange.points is {points}, but a basis has {bases.largest} terms. "
+                f"Lemma 1 needs at least {needed} points; {5 * needed} would do well."
+            )
+        entries = points * (bases.size // max(1, min(map(len, bases.terms)))) * dimensions
+        limits.require(entries, limits.POINT_ENTRIES, "numbers in points", "Lower exchange.points.")
+        periods = settings.exchange.periods or (200_000 if kernel else 300)
+        verified = settings.verify.periods or (1_000_000 if kernel else 1_000)
+        if kernel:
+            return cls(points, periods, 2048, min(60 * dimensions, 480), verified, 8192)
+        return cls(points, periods, 12, 2 * dimensions, verified, 60)

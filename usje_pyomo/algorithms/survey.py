@@ -1,0 +1,101 @@
+"""Forecast errors at visited states, set against their bounds. Memory does not grow with them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .equilibria import Equilibria
+from .paths import Visits
+from .problem import Problem
+
+_KEPT = 256  # suspects for each fit
+_NEAR = 0.9  # of the bound, from where a state is a suspect
+
+
+class Survey:
+    """Counts states over their bounds (variables x shocks), and keeps each fit's worst."""
+
+    def __init__(self, problem: Problem, bounds: np.ndarray) -> None:
+        self._problem = problem
+        self._inverse = 1 / (bounds + problem.noise[:, None]).T
+        self._threshold = np.full(self._inverse.shape, _NEAR)
+        self._suspects: list[tuple[Visits, np.ndarray]] = []
+        self._held = 0
+        self.states = self.exceeded = self.failures = 0
+        self.worst = 0.0
+
+    def add(self, visits: Visits, found: Equilibria) -> np.ndarray:
+        """Returns the rows that are over a bound."""
+        errors = found.errors
+        if not found.solved.all():
+            self.failures += int((~found.solved).sum())
+            errors = np.where(found.solved[:, None], errors, 0.0)
+        ratios = np.abs(errors) * self._inverse[visits.shocks]
+        self.states += len(visits)
+        worst = float(ratios.max())
+        self.worst = max(self.worst, worst)
+        if worst <= _NEAR:
+            return np.zeros(0, int)
+        rows = np.unique(np.flatnonzero(ratios > _NEAR) // ratios.shape[1])
+        over = rows[ratios[rows].max(1) > 1]
+        self.exceeded += len(over)
+        rows = rows[(ratios[rows] > self._threshold[visits.shocks[rows]]).any(1)]
+        self._hold(visits.take(rows), ratios[rows])
+        return over
+
+    def absorb(self, other: Survey) -> None:
+        self.states += other.states
+        self.exceeded += other.exceeded
+        self.failures += other.failures
+        self.worst = max(self.worst, other.worst)
+        if other._suspects:
+            self._hold(*other._prune())
+
+    def _hold(self, visits: Visits, ratios: np.ndarray) -> None:
+        self._suspects.append((visits, ratios))
+        self._held += len(visits)
+        if self._held > _KEPT * self._inverse.size:
+            self._prune()
+
+    def _prune(self) -> tuple[Visits, np.ndarray]:
+        visits = Visits.join([part for part, _ in self._suspects])
+        ratios = np.concatenate([part for _, part in self._suspects])
+        for shock in range(self._problem.shocks):
+            if len(own := ratios[visits.shocks == shock]) > _KEPT:
+                cut = np.partition(own, -_KEPT - 1, axis=0)[-_KEPT - 1]
+                self._threshold[shock] = np.maximum(self._threshold[shock], cut)
+        rows = np.flatnonzero((ratios > self._threshold[visits.shocks]).any(1))
+        self._suspects, self._held = [(visits.take(rows), ratios[rows])], 0
+        return self._suspects[0]
+
+    def worst_of_each(self, count: int) -> dict[tuple[int, int], Visits]:
+        """By (variable, shock): up to `count` states with large errors that lie far apart.
+
+        The very worst states crowd around one peak of the error, and a fit has many peaks.
+        """
+        if not self._suspects:
+            return {}
+        visits, ratios = self._prune()
+        chosen = {}
+        for (shock, variable), threshold in np.ndenumerate(self._threshold):
+            rows = np.flatnonzero((visits.shocks == shock) & (ratios[:, variable] > threshold))
+            if len(rows):
+                states = visits.states[rows] / self._problem.region.scale
+                picks = _far_apart(states, ratios[rows, variable] - _NEAR, count)
+                chosen[variable, shock] = visits.take(rows[picks])
+        return chosen
+
+
+def _far_apart(states: np.ndarray, weights: np.ndarray, count: int) -> list[int]:
+    centred = states - states[0]
+    lengths = (centred**2).sum(1)
+    squares = lengths[:, None] + lengths - 2 * centred @ centred.T
+    picks = [int(weights.argmax())]
+    apart = squares[picks[0]].copy()
+    while len(picks) < count:
+        pick = int((apart * weights**2).argmax())
+        if apart[pick] <= 1e-12 * lengths.max():
+            break
+        picks.append(pick)
+        np.minimum(apart, squares[pick], out=apart)
+    return picks

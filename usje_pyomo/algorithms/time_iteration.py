@@ -1,0 +1,98 @@
+"""Algorithm 1: forecasts that are the best fits to their own equilibria at fixed points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formulations.minimax import Fit
+from .equilibria import Equilibria, Policy
+from .linearisation import Linearisation
+from .points import PointSet, best_fit, drop_unsolved, solve_points
+from .problem import Problem, Stall
+
+EXACT = 1e-12  # of a variable's size: how far a converged forecast may be from its refit
+_PATIENCE = 25  # steps without a new best gap
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """The equilibria at all points under a policy, and the refits that they call for.
+
+    `gaps` holds, for each fit, the most that its refit would move it at one of its points.
+    """
+
+    policy: Policy
+    sets: list[PointSet]
+    found: list[Equilibria]
+    fits: list[Fit]
+    gaps: np.ndarray
+    size: float
+
+
+def time_iteration(
+    problem: Problem, policy: Policy, sets: list[PointSet], tolerance: float
+) -> tuple[Policy, list[PointSet]]:
+    """Iterate until no refit moves a forecast by more than `tolerance` times its error.
+
+    A step is Newton's on the extremal points if that brings the refits closer. Otherwise it is the
+    paper's, damped while the gaps grow. A step after which points lose their equilibrium is halved.
+    """
+    floor = EXACT * np.repeat(problem.system.forecast_sizes, problem.shocks)
+    now = _sweep(problem, policy, sets, may_drop=True)
+    assert now is not None
+    best, since_best, damping, rest = now.size, 0, 1.0, 0
+    while (now.gaps > floor + tolerance * np.array([own.level for own in now.sets])).any():
+        ahead = None
+        if problem.settings.solvers.accelerate and rest <= 0:
+            ahead = _newton(problem, now)
+            rest = 0 if ahead else 3
+        if ahead is None:
+            ahead = _damped(problem, now, damping)
+            damping = max(damping / 2, 0.1) if ahead.size > now.size else min(damping * 1.2, 1.0)
+            rest -= 1
+        now = ahead
+        best, since_best = (now.size, 0) if now.size < 0.95 * best else (best, since_best + 1)
+        if since_best > _PATIENCE or now.size > 1e3 * best + 1e-6:
+            raise Stall(f"time iteration stalled with forecasts {best:.1e} from their refits")
+    return now.policy, now.sets
+
+
+def _sweep(
+    problem: Problem, policy: Policy, sets: list[PointSet], may_drop: bool = False
+) -> _Sweep | None:
+    found = solve_points(problem, policy, sets)
+    sets = list(sets)
+    for i, equilibria in enumerate(found):
+        if not equilibria.solved.all():
+            if not may_drop:
+                return None
+            sets[i] = drop_unsolved(problem, sets[i], equilibria.solved)
+            found[i] = equilibria.take(equilibria.solved)
+    fits = [best_fit(problem, own, eq.errors[:, own.variable]) for own, eq in zip(sets, found)]
+    gaps = np.array([np.abs(s.design.matrix @ f.coefficients).max() for s, f in zip(sets, fits)])
+    size = np.linalg.norm(gaps / np.repeat(problem.system.forecast_sizes, problem.shocks))
+    fitted = [own.fitted(fit) for own, fit in zip(sets, fits)]
+    return _Sweep(policy, fitted, found, fits, gaps, float(size))
+
+
+def _damped(problem: Problem, now: _Sweep, damping: float) -> _Sweep:
+    step = damping * np.concatenate([fit.coefficients for fit in now.fits])
+    ahead = _sweep(problem, now.policy.moved(step), now.sets)
+    ahead = ahead or _sweep(problem, now.policy.moved(step / 2), now.sets, may_drop=True)
+    assert ahead is not None
+    return ahead
+
+
+def _newton(problem: Problem, now: _Sweep) -> _Sweep | None:
+    found = Equilibria.join([eq.take(fit.points) for eq, fit in zip(now.found, now.fits)])
+    system = Linearisation(problem, now.policy, now.fits, found)
+    # A fit absorbs errors of equal size and the right signs, so only what it moves by counts.
+    moves = [s.design.matrix[f.points] @ f.coefficients for s, f in zip(now.sets, now.fits)]
+    step = system.settle(np.concatenate(moves), min(1e-2, max(now.size, 1e-6)), most=80)[0]
+    for length in (1.0, 0.4):
+        ahead = _sweep(problem, now.policy.moved(length * step), now.sets)
+        if ahead and ahead.size < (1 - 0.1 * length) * now.size:
+            return ahead
+    return None

@@ -1,0 +1,249 @@
+"""Verification of both properties of the paper's Definition 1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..formulations.minimax import solve_minimax
+from .equilibria import Equilibria, Policy
+from .paths import Paths, Visits, at_centre
+from .points import PointSet, extremal_visits, levels, solve_points
+from .problem import Problem
+from .search import search
+from .settings import VerifyOptions
+from .survey import Survey
+from .swaps import anchors
+
+CONFIDENCE = 0.95
+PIECE = 250_000  # periods. A check runs piece by piece, on threads or on other machines.
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What some independent paths showed. Tallies add up."""
+
+    periods: int = 0
+    exceeded: int = 0
+    unsolved: int = 0
+    worst: float = 0.0
+    paths: int = 0
+    squares: int = 0  # the sum over paths of their counts of exceedances, squared
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.periods + other.periods,
+            self.exceeded + other.exceeded,
+            self.unsolved + other.unsolved,
+            max(self.worst, other.worst),
+            self.paths + other.paths,
+            self.squares + other.squares,
+        )
+
+    def share_limit(self) -> float:
+        """Clopper and Pearson's upper limit for the share of periods over a bound.
+
+        Exceedances come in runs, so both counts are first divided by the variance of the paths'
+        counts relative to that of independent periods.
+        """
+        if self.exceeded == self.periods:
+            return 1.0
+        clustering = 1.0
+        if self.exceeded:
+            clustering = max(1.0, self.squares / self.exceeded - self.exceeded / self.paths)
+        over, under = self.exceeded / clustering, (self.periods - self.exceeded) / clustering
+        return float(special.betaincinv(over + 1, under, CONFIDENCE))
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What was checked, and what was found. docs/verification.md defines each figure."""
+
+    failures: tuple[str, ...]
+    certificate: float
+    periods: int
+    exceeded: int
+    share: float
+    share_limit: float
+    worst_ratio: float
+    searched_states: int
+    searched_ratio: float | None
+    distance: float
+    second_equilibria: tuple[dict, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def scope(self) -> str:
+        return "paths" if self.searched_ratio is None else "worst-case"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Property 2 on fresh paths and, if asked for, in a fresh search."""
+
+    tally: Tally
+    paths: Survey
+    searched: Survey | None
+    visits: Visits
+
+    def failures(self, options: VerifyOptions) -> list[str]:
+        tally, searched, failed = self.tally, self.searched, []
+        if unsolved := tally.unsolved + (searched.failures if searched else 0):
+            failed.append(f"{unsolved:,} reachable states have no temporary equilibrium")
+        if tally.exceeded > options.share * tally.periods:
+            failed.append(f"{tally.exceeded:,} of {tally.periods:,} periods exceed a bound")
+        if tally.worst > options.ratio:
+            failed.append(f"an error on a path is {tally.worst:.4g} times its bound")
+        if searched and searched.worst > options.ratio:
+            failed.append(f"the search found an error of {searched.worst:.4g} times its bound")
+        return failed
+
+
+def walk_piece(
+    problem: Problem, policy: Policy, bounds: np.ndarray, periods: int, seed: list[int]
+) -> tuple[Tally, Survey, Visits]:
+    """Fresh paths from the initial state, `periods` in all and each many times its memory long."""
+    rng = np.random.default_rng(seed)
+    count = int(np.clip(periods // (4 * problem.economy.memory), 1, problem.effort.chains))
+    if problem.solver.uses_kernel:
+        count = max(count, min(64, periods))  # the kernel's lanes would idle otherwise
+    paths = Paths(problem, policy, at_centre(problem, policy, count, rng), rng)
+    survey, counts = Survey(problem, bounds), np.zeros(count, int)
+    for visits, found in paths.walk(-(-periods // count)):
+        counts[survey.add(visits, found)] += 1
+        if survey.failures > 100:
+            break
+    squares = int(counts @ counts)
+    tally = Tally(survey.states, survey.exceeded, survey.failures, survey.worst, count, squares)
+    return tally, survey, paths.here
+
+
+Pieces = Callable[[list[tuple[int, list[int]]]], Iterable[Tally]]
+
+
+def gather_evidence(
+    problem: Problem,
+    policy: Policy,
+    bounds: np.ndarray,
+    periods: int,
+    seed: list[int],
+    worst_case: bool,
+    elsewhere: Pieces | None = None,
+) -> Evidence:
+    """`elsewhere`, if given, walks all pieces but the first: it gets their periods and seeds."""
+    count = -(-periods // PIECE)
+    pieces = [(-(-periods // count), [*seed, 1, i]) for i in range(count)]
+    far = elsewhere(pieces[1:]) if elsewhere else ()
+    near = problem.solver.in_threads(
+        lambda piece: walk_piece(problem, policy, bounds, *piece), pieces[: 1 if elsewhere else None]
+    )
+    tally, survey, visits = next(near)
+    for more, seen, _ in near:
+        tally += more
+        survey.absorb(seen)
+    searched = None
+    if worst_case:
+        searched = Survey(problem, bounds)
+        for step in search(problem, policy, visits, np.random.default_rng([*seed, 2])):
+            searched.add(*step)
+    return Evidence(sum(far, tally), survey, searched, visits)
+
+
+def verify(problem: Problem, policy: Policy, sets: list[PointSet], fresh: Evidence) -> Verification:
+    """Check property 1, and pass judgement on it together with the evidence for property 2."""
+    options = problem.settings.verify
+    points, variables = extremal_visits(sets)
+    selected = problem.solver.solve(policy, points.states, points.shocks)
+    residuals = {
+        "the errors at the extremal points are not their bounds": _level_residual(
+            problem, policy, sets, selected, variables
+        ),
+        "zero is not in the extremal points' signed convex hull": max(map(_hull_residual, sets)),
+        "an extremal point is not feasible": float(problem.region.violation(points.states).max()),
+        "a forecast is not the best fit to its points": _lp_residual(problem, policy, sets),
+    }
+    failures = [
+        f"{what} (residual {residual:.2g})"
+        for what, residual in residuals.items()
+        if not residual <= options.certificate
+    ]
+    homes = anchors(problem, policy, points, fresh.visits)
+    tally = fresh.tally
+    return Verification(
+        failures=(*failures, *fresh.failures(options)),
+        certificate=max(residuals.values()),
+        periods=tally.periods,
+        exceeded=tally.exceeded,
+        share=tally.exceeded / tally.periods,
+        share_limit=tally.share_limit(),
+        worst_ratio=tally.worst,
+        searched_states=fresh.searched.states if fresh.searched else 0,
+        searched_ratio=fresh.searched.worst if fresh.searched else None,
+        distance=float(problem.region.distance(points.states, homes.states).max()),
+        second_equilibria=second_equilibria(problem, policy, selected),
+    )
+
+
+def _level_residual(
+    problem: Problem,
+    policy: Policy,
+    sets: list[PointSet],
+    selected: Equilibria,
+    variables: np.ndarray,
+) -> float:
+    """By the NLP solver. It starts near the kernel's answer, to stay with the selected one."""
+    found = selected
+    if problem.solver.uses_kernel and selected.solved.all():
+        starts = selected.values + 1e-7 * problem.system.sizes
+        found = problem.solver.by_nlp(policy, selected.states, selected.shocks, starts)
+    if not found.solved.all():
+        return np.inf
+    claimed = np.concatenate([own.certificate[1] * own.level for own in sets])
+    errors = found.errors[np.arange(len(variables)), variables]
+    return float((np.abs(errors - claimed) / problem.system.forecast_sizes[variables]).max())
+
+
+def _hull_residual(own: PointSet) -> float:
+    rows, signs, weights = own.certificate
+    if len(rows) > own.design.matrix.shape[1] + 1 or (np.abs(signs) != 1).any():
+        return np.inf
+    centre = (weights * signs) @ own.design.matrix[rows] / own.design.sizes
+    return float(max(np.abs(centre).max(), abs(weights.sum() - 1), -weights.min()))
+
+
+def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> float:
+    """By the LP solver: how far the bound is from its optimum, or from the largest error."""
+    worst, bounds = 0.0, levels(problem, sets).ravel()
+    for own, bound, found in zip(sets, bounds, solve_points(problem, policy, sets)):
+        if not found.solved.all():
+            return np.inf
+        errors = found.errors[:, own.variable]
+        optimum = solve_minimax(own.design, errors, problem.lp).error
+        gap = max(abs(optimum - bound), np.abs(errors).max() - bound)
+        worst = max(worst, gap / problem.system.forecast_sizes[own.variable])
+    return float(worst)
+
+
+def second_equilibria(problem: Problem, policy: Policy, selected: Equilibria) -> tuple[dict, ...]:
+    """The states at which scattered starts find another equilibrium, each with both."""
+    solver, system = problem.solver, problem.system
+    selected = selected.take(selected.solved)
+    attempt = solver.by_newton if solver.uses_kernel else solver.by_nlp
+    names, others = [var.name for var in system.variables], {}
+    for shift in (*solver.scatter[3::2], -solver.scatter[-1])[0 if solver.uses_kernel else 3 :]:
+        found = attempt(policy, selected.states, selected.shocks, selected.values + shift)
+        apart = (np.abs(found.values - selected.values) / system.sizes).max(1, initial=0) > 1e-5
+        for row in np.flatnonzero(found.solved & apart):
+            others[row] = {
+                "state": selected.states[row].tolist(),
+                "shock": int(selected.shocks[row]) + 1,
+                "selected": dict(zip(names, selected.values[row].tolist())),
+                "other": dict(zip(names, found.values[row].tolist())),
+            }
+    return tuple(others[row] for row in sorted(others))

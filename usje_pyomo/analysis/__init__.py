@@ -1,0 +1,1 @@
+"""What a solution implies: moments, welfare, comparative statics, multiplicity."""

@@ -1,0 +1,151 @@
+"""What the overlapping-generations economies share: preferences, and a riskless life cycle."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..economy import Economy, Expr, Period, clip, maximum
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A trading age's choice, as Pyomo expressions with an entry for each asset."""
+
+    prices: list[Expr]
+    payoffs: list[Expr]  # of the same assets, bought a period ago
+    limits: list[tuple[Expr, list[Expr]]]  # each constraint's slack, and its gradient in holdings
+
+
+class LifeCycle(Economy):
+    """An economy of cohorts with CRRA utility, who consume `c[a]` at ages 1 to `ages`.
+
+    `beta` is a number, or discounts from each age to the next. `gamma` is a number or an array by
+    age. Marginal utility is (c / unit)^-gamma, where `unit` is 1 unless incomes are far from 1. It
+    cancels if all ages share gamma, and otherwise keeps dollars from swamping beta.
+    """
+
+    def __init__(self, ages: int, beta: Any, gamma: Any, income: float, forecast: str) -> None:
+        self.ages, self.income, self._by_utility = ages, income, forecast == "marginal-utility"
+        for key, value, count in (("beta", beta, ages - 1), ("gamma", gamma, ages)):
+            if np.ndim(value) and len(value) != count:
+                raise InputError(
+                    f"economy.{key} has {len(value)} entries; give one number, or {count} by age."
+                )
+        self.betas = np.broadcast_to(np.array(beta, dtype=float), ages - 1)
+        self.gammas = np.broadcast_to(np.array(gamma, dtype=float), ages)
+        self.parameters = {"beta": beta, "gamma": gamma}
+        magnitude = 10.0 ** round(np.log10(income))
+        self.unit = 1.0 if 0.01 <= magnitude <= 10 else magnitude
+        self.floor = 1e-3 * magnitude  # the epsilon of the paper's P-hat
+        self.memory = 6 * ages
+        self._symbol = "mu" if self._by_utility else "c"
+        self.forecasts = [f"{self._symbol}[{a}]" for a in range(2, ages)]
+
+    @abstractmethod
+    def budget(self, block: Any, age: int) -> Budget:
+        """The choice that `age` faces on a declared block."""
+
+    def preference(self, period: Period, key: str, age: int) -> Expr:
+        param = period.parameters[key]
+        return param[age] if param.is_indexed() else param
+
+    def declare_marginal_utility(self, block: Any, period: Period) -> None:
+        if self._by_utility:
+
+            @block.Expression(range(2, self.ages))
+            def mu(b: Any, a: int) -> Expr:
+                return (b.c[a] / self.unit) ** -self.preference(period, "gamma", a)
+
+    def marginal_utility(
+        self, period: Period, age: int, shock: int, last: Callable[[], Expr], most: Expr
+    ) -> Expr:
+        """As forecast for next period, with consumption held between the floor and `most`.
+
+        The oldest consume `last()`, all that they have, so they need no forecast of their own.
+        """
+        power = -self.preference(period, "gamma", age)
+        forecast = last() if age == self.ages else period.forecast(self.forecasts[age - 2], shock)
+        if self._by_utility and age < self.ages:
+            return maximum(forecast, (most / self.unit) ** power)
+        bounded = clip(forecast, self.floor, most)
+        return (bounded if self.unit == 1 else bounded / self.unit) ** power
+
+    def wanted(self, period: Period, age: int, reward: Expr) -> Expr:
+        """The consumption at which saving is just worthwhile, given E[u' payoff] / price.
+
+        Euler's equation in these units is nearly linear, which is what Newton's method needs.
+        """
+        discounted = self.preference(period, "beta", age) * reward
+        return self.unit * discounted ** (-1 / self.preference(period, "gamma", age))
+
+    def first_forecasts(
+        self, plan: Plan, cash: Callable[[int], Expr]
+    ) -> Mapping[str, Expr]:
+        """Each age spends its riskless share of any `cash` beyond what its plan foresees."""
+        guesses = {}
+        for a, name in enumerate(self.forecasts, 2):
+            usual = plan.consumption[a - 1]
+            c = np.maximum(usual + plan.propensity[a - 1] * (cash(a) - plan.cash[a - 1]), usual / 4)
+            guesses[name] = (c / self.unit) ** -self.gammas[a - 1] if self._by_utility else c
+        return guesses
+
+    def plan(self, income: np.ndarray, price: float, lowest: np.ndarray) -> Plan:
+        """A life without risk, when goods next period cost `price` and savings are >= `lowest`.
+
+        From each age on, consumption follows Euler's equation at the highest level that breaks no
+        later limit.
+        """
+        ages, unit = self.ages, self.unit
+        floors = np.append(lowest, 0.0)
+        consumption, savings, cash, propensity = (np.zeros(ages) for _ in range(4))
+        patience = np.append(0.0, np.cumsum(np.log(self.betas / price)))
+        for a in range(ages):
+            cash[a] = income[a] + (savings[a - 1] if a else 0.0)
+            discount, gammas = price ** np.arange(ages - a), self.gammas[a:]
+            means = np.cumsum(discount * [cash[a], *income[a + 1 :]]) - price * discount * floors[a:]
+            level = 0.0  # the logarithm of consumption now; exact in one step if gamma is constant
+            for _ in range(500):
+                growth = (gammas[0] * level + patience[a:] - patience[a]) / gammas
+                path = unit * np.exp(np.clip(growth, -200, 200))
+                spent = np.cumsum(discount * path)
+                room = np.log(max((means / spent).min(), 1e-9))
+                if abs(room) < 1e-13 or level < -100:
+                    break
+                level += room * gammas.min() / gammas[0]
+            consumption[a], propensity[a] = path[0], path[0] / spent[-1]
+            savings[a] = (cash[a] - path[0]) / price
+        return Plan(price, consumption, savings[:-1], cash, propensity)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A riskless life, by age. `savings` are in next period's goods."""
+
+    price: float
+    consumption: np.ndarray
+    savings: np.ndarray
+    cash: np.ndarray
+    propensity: np.ndarray
+
+
+def clearing_price(excess_saving: Callable[[float], float], ages: int, highest: float) -> float:
+    """The lowest price of next period's goods at which nobody is left wanting to save."""
+    reach = min(8.0, 30 / ages)  # the logarithm of a price whose powers stay finite
+    top = min(np.log(highest), reach)
+    prices = np.exp(np.linspace(-reach, top, 41))
+    for low, high in zip(prices, prices[1:]):
+        if excess_saving(high) <= 0:
+            if excess_saving(low) <= 0:
+                break
+            return optimize.brentq(excess_saving, low, high, xtol=1e-14)
+    raise InputError(
+        "The economy has no steady state at any plausible interest rate. Check beta, gamma and "
+        "the incomes, and that the limits let some age borrow."
+    )

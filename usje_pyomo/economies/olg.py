@@ -1,0 +1,316 @@
+"""The overlapping-generations exchange economy of the paper's Section 3."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.mpec import Complementarity, complements
+
+from ..economy import Expr, Period, State, maximum
+from ..shocks import MarkovChain
+from .assets import Asset, Bond, Loan, Tree
+from .assumptions import failed_assumptions
+from .life_cycle import Budget, LifeCycle
+from .olg_start import RisklessStart
+
+
+class ExchangeOLG(LifeCycle):
+    """Cohorts with random endowments (shocks x ages) who trade `assets`.
+
+    `theta[a]` is what age a brings in and `holding[a]` what it chooses. With several assets they,
+    and the price `q`, take the asset's name as a further index. The oldest age's holdings follow
+    from market clearing, so they are not part of the state.
+    """
+
+    def __init__(
+        self,
+        chain: MarkovChain,
+        endowments: np.ndarray,
+        assets: Sequence[Asset],
+        beta: Any,
+        gamma: Any,
+        forecast: str = "consumption",
+    ) -> None:
+        self.chain, self.endowments, self.assets = chain, endowments, assets
+        self.trees = [asset for asset in assets if isinstance(asset, Tree)]
+        self.loans = [asset for asset in assets if isinstance(asset, Loan)]
+        ages = endowments.shape[1]
+        goods = endowments.sum(1) + sum(tree.terms["dividend"] for tree in self.trees)
+        super().__init__(ages, beta, gamma, float(goods.mean() / ages), forecast)
+        self.traders = range(1, ages)
+        self.parameters = {**self.parameters, "endowments": endowments}
+        for asset in assets:
+            for key, value in {**asset.terms, asset.limit_key: asset.limit}.items():
+                if np.isfinite(value).any():
+                    self.parameters[self._key(asset, key)] = np.nan_to_num(value, posinf=0.0)
+        lowest = endowments.min(0)[1:]
+        self.lower = {
+            asset.name: np.where(np.isinf(asset.limit), -np.inf, -_finite(asset) * asset.unit(lowest))
+            for asset in assets
+        }
+        self.start = RisklessStart(self)
+
+        self.states = {
+            self._name("theta", asset, a): State(
+                self.start.holdings[asset.name][a - 2],
+                lower=self.lower[asset.name][a - 2],
+                scale=self.income if isinstance(asset, Bond | Loan) else self.start.share,
+            )
+            for a in range(2, ages)
+            for asset in assets
+        }
+        self.own_states = {
+            variable: [self._name("theta", asset, a) for asset in assets]
+            for a, variable in enumerate(self.forecasts, 2)
+        }
+        self.forecasts = [*self.forecasts, *(self._name("q", tree) for tree in self.trees)]
+        self.aliases = {
+            self._name("theta", asset, ages): " - ".join(
+                [f"{asset.supply:g}", *(self._name("theta", asset, a) for a in range(2, ages))]
+            )
+            for asset in assets
+        }
+        self.columns = [
+            *(self._name("theta", asset, a) for asset in assets for a in range(2, ages + 1)),
+            *(f"c[{a}]" for a in range(1, ages + 1)),
+            *(self._name("q", asset) for asset in assets),
+        ]
+        self.notices = failed_assumptions(endowments, assets)
+
+    def _key(self, asset: Asset, key: str) -> str:
+        """A parameter's name, which is its key in the config."""
+        return f"assets.{[other.name for other in self.assets].index(asset.name) + 1}.{key}"
+
+    def _index(self, asset: Asset, *age: int) -> Any:
+        index = (*age, asset.name) if len(self.assets) > 1 else age
+        return index if len(index) > 1 else index[0] if index else None
+
+    def _name(self, symbol: str, asset: Asset, *age: int) -> str:
+        index = [*map(str, age), *([asset.name] if len(self.assets) > 1 else [])]
+        return f"{symbol}[{','.join(index)}]" if index else symbol
+
+    def brought_in(self, state: Mapping[str, Expr], asset: Asset, age: int) -> Expr:
+        if age < self.ages:
+            return state[self._name("theta", asset, age)]
+        return asset.supply - sum(self.brought_in(state, asset, a) for a in range(2, age))
+
+    def payoffs(
+        self, term: Callable[[Asset, str], Expr], price: Callable[[Asset], Expr]
+    ) -> list[Expr]:
+        """Each asset's payoff, from the assets' terms and the trees' prices in some period."""
+        trees = {tree.name: tree for tree in self.trees}
+        return [
+            asset.payoff(
+                {key: term(asset, key) for key in asset.terms},
+                lambda name: price(trees[name]),
+                lambda name: price(trees[name]) + term(trees[name], "dividend"),
+            )
+            for asset in self.assets
+        ]
+
+    def declare(self, block: Any, period: Period) -> None:
+        ages, assets, at, start = self.ages, self.assets, self._index, self.start
+        endowment = period.parameters["endowments"]
+
+        def term(asset: Asset, key: str, z: int | None) -> Expr:
+            param = period.parameters[self._key(asset, key)]
+            if not param.is_indexed():
+                return param
+            return period.now(lambda now: param[now]) if z is None else param[z]
+
+        choices = {at(j, a): start.holdings[j.name][a - 1] for a in self.traders for j in assets}
+        block.holding = pyo.Var(list(choices), initialize=choices)
+        names = [[asset.name for asset in assets]] if len(assets) > 1 else []
+        prices = {at(asset): start.prices[asset.name] for asset in assets}
+        block.q = pyo.Var(*names, initialize=prices, bounds=(0, None))
+        consumption = dict(enumerate(start.plan.consumption.tolist(), 1))
+        block.c = pyo.Var(list(consumption), initialize=consumption, bounds=(0, None))
+        self.declare_marginal_utility(block, period)
+        theta = {
+            at(j, a): self.brought_in(period.state, j, a) for a in range(2, ages + 1) for j in assets
+        }
+        block.theta = pyo.Expression(list(theta), initialize=theta)
+        paid = self.payoffs(lambda j, key: term(j, key, None), lambda tree: block.q[at(tree)])
+        block.payoff = pyo.Expression(*names, initialize=dict(zip(prices, paid)))
+
+        @block.Constraint(range(1, ages + 1))
+        def budget(b: Any, a: int) -> Expr:
+            sales = sum(b.theta[at(j, a)] * b.payoff[at(j)] for j in assets if a > 1)
+            purchases = sum(b.q[at(j)] * b.holding[at(j, a)] for j in assets if a < ages)
+            return b.c[a] == period.now(lambda z: endowment[z, a]) + sales - purchases
+
+        # Markets clear in value. In quantity, Newton's method can run off to q = infinity.
+        clearing = {
+            at(j): block.q[at(j)] * (sum(block.holding[at(j, a)] for a in self.traders) - j.supply)
+            for j in assets
+        }
+        block.clearing = pyo.Constraint(*names, rule={j: e == 0 for j, e in clearing.items()})
+
+        chosen = {
+            self._name("theta", j, a + 1): block.holding[at(j, a)]
+            for a in range(1, ages - 1)
+            for j in assets
+        }
+        period.next_state(lambda z: chosen)
+
+        @cache
+        def next_payoffs(z: int) -> list[Expr]:
+            return self.payoffs(
+                lambda j, key: term(j, key, z),
+                lambda tree: maximum(period.forecast(self._name("q", tree), z), 0),
+            )
+
+        @cache
+        def total(z: int) -> Expr:
+            dividends = sum(term(tree, "dividend", z) for tree in self.trees)
+            return sum(endowment[z, a] for a in range(1, ages + 1)) + dividends
+
+        @cache
+        def next_marginal_utility(a: int, z: int) -> Expr:
+            def last() -> Expr:
+                held = [block.holding[at(j, ages - 1)] for j in assets]
+                return endowment[z, ages] + sum(h * f for h, f in zip(held, next_payoffs(z)))
+
+            return self.marginal_utility(period, a, z, last, total(z))
+
+        def reward(a: int, j: int) -> Expr:
+            return period.expectation(lambda z: next_marginal_utility(a + 1, z) * next_payoffs(z)[j])
+
+        self._declare_optimality(block, period, reward)
+
+    def _declare_optimality(
+        self, block: Any, period: Period, reward: Callable[[int, int], Expr]
+    ) -> None:
+        at = self._index
+        block.limit = pyo.Expression(pyo.Any)
+        block.euler_gap = pyo.Expression(pyo.Any)
+        premium = self._declare_collateral(block, period)
+        free, limited = {}, {}
+        for a in self.traders:
+            for j, asset in enumerate(self.assets):
+                index = at(asset, a)
+                cost = block.q[at(asset)] - premium.get((a, asset.name), 0)
+                gap = self.wanted(period, a, reward(a, j) / cost) - block.c[a]
+                block.euler_gap[index], slack = gap, None
+                if self._limited(asset, a):
+                    block.limit[index] = self._limit(period, asset, a)
+                    slack = block.holding[index] - block.limit[index]
+                    limited[index] = complements(
+                        block.holding[index] >= block.limit[index], block.euler_gap[index] >= 0
+                    )
+                else:
+                    free[index] = block.euler_gap[index] == 0
+                period.euler_error(self._name("euler", asset, a), gap / block.c[a], slack)
+        block.euler = Complementarity(list(limited), rule=lambda b, *i: limited[_single(i)])
+        block.free_euler = pyo.Constraint(list(free), rule=free)
+
+    def _limited(self, asset: Asset, age: int) -> bool:
+        """Whether a limit needs its own condition. Collateral rules out short sales of its tree."""
+        pledged = any(loan.tree == asset.name for loan in self.loans)
+        return bool(np.isfinite(asset.limit[age - 1])) and not pledged
+
+    def _limit(self, period: Period, asset: Asset, age: int) -> Expr:
+        worst = int(self.endowments[:, age].argmin()) + 1
+        income = period.parameters["endowments"][worst, age + 1]
+        return -period.parameters[self._key(asset, asset.limit_key)][age] * asset.unit(income)
+
+    def _declare_collateral(self, block: Any, period: Period) -> dict[tuple[int, str], Expr]:
+        """Trees must cover the loans that an age owes. Returns the wedges that this puts in prices.
+
+        A tree's `premium` is the share of its price that pays for its use as collateral. A loan's
+        `wedge` is 0 for a lender, the premium on the collateral for a borrower, and between the
+        two for an age that does neither.
+        """
+        if not self.loans:
+            return {}
+        at, scale = self._index, self.income
+        owing = [(a, loan.name) for a in self.traders for loan in self.loans]
+        backing = list(dict.fromkeys((a, str(j.tree)) for a in self.traders for j in self.loans))
+        loans = {loan.name: loan for loan in self.loans}
+        ratio = {j.name: period.parameters[self._key(j, "collateral")] for j in self.loans}
+        block.owed = pyo.Var(owing, initialize=0.01 * scale)
+        block.wedge = pyo.Var(owing, initialize=0.0)
+        block.premium = pyo.Var(backing, initialize=0.0)
+
+        def lent(a: int, j: str) -> Expr:
+            return block.holding[at(loans[j], a)] + block.owed[a, j]
+
+        def covered(b: Any, a: int, tree: str) -> Any:
+            pledged = sum(ratio[j] * b.owed[a, j] for j in loans if loans[j].tree == tree)
+            return complements(b.holding[a, tree] >= pledged, b.premium[a, tree] >= 0)
+
+        def borrowing(b: Any, a: int, j: str) -> Any:
+            tree = loans[j].tree
+            full = ratio[j] * b.q[tree] * b.premium[a, tree]
+            # Adding what is lent keeps an age from lending and owing at once when it is free to.
+            return complements(b.owed[a, j] >= 0, full - b.wedge[a, j] + lent(a, j) / scale >= 0)
+
+        block.collateral = Complementarity(backing, rule=covered)
+        block.borrows = Complementarity(owing, rule=borrowing)
+        block.lends = Complementarity(
+            owing, rule=lambda b, a, j: complements(lent(a, j) >= 0, b.wedge[a, j] >= 0)
+        )
+        wedges = {index: block.wedge[index] for index in owing}
+        return wedges | {(a, tree): block.q[tree] * block.premium[a, tree] for a, tree in backing}
+
+    def _collateral_faces(self) -> list[tuple[Asset, tuple[Asset, ...]]]:
+        """The collateral constraints as linear ones: a tree covers each subset of its loans."""
+        faces = []
+        for tree in self.trees:
+            own = [loan for loan in self.loans if loan.tree == tree.name]
+            sizes = range(len(own) + 1) if own else ()
+            faces += [(tree, subset) for n in sizes for subset in combinations(own, n)]
+        return faces
+
+    def _face(self, tree: Asset, loans: Sequence[Asset]) -> list[float]:
+        gradient = {tree.name: 1.0} | {j.name: float(j.terms["collateral"]) for j in loans}
+        return [gradient.get(asset.name, 0.0) for asset in self.assets]
+
+    def _constraints(self, age: int) -> list[tuple[list[float], float]]:
+        """Each (gradient, least) with gradient . holdings >= least for a trading age."""
+        units = np.eye(len(self.assets)).tolist()
+        own = [(unit, j) for unit, j in zip(units, self.assets) if self._limited(j, age)]
+        limits = [(unit, float(self.lower[asset.name][age - 1])) for unit, asset in own]
+        return limits + [(self._face(*face), 0.0) for face in self._collateral_faces()]
+
+    def feasible(self, state: Mapping[str, Expr]) -> Sequence[Expr]:
+        return [
+            sum(g * self.brought_in(state, j, a + 1) for g, j in zip(gradient, self.assets)) - least
+            for a in self.traders
+            for gradient, least in self._constraints(a)
+            if a == self.ages - 1 or np.count_nonzero(gradient) > 1  # the rest are bounds
+        ]
+
+    def budget(self, block: Any, age: int) -> Budget:
+        held = [block.holding[self._index(asset, age)] for asset in self.assets]
+        return Budget(
+            [block.q[self._index(asset)] for asset in self.assets],
+            [block.payoff[self._index(asset)] for asset in self.assets],
+            [
+                (sum(g * h for g, h in zip(gradient, held)) - least, gradient)
+                for gradient, least in self._constraints(age)
+            ],
+        )
+
+    def guess(self, state: Mapping[str, Expr], shock: int) -> Mapping[str, Expr]:
+        paid, prices = self.start.payoffs[shock - 1], self.start.tree_prices[shock - 1]
+
+        def cash(a: int) -> Expr:
+            sales = sum(self.brought_in(state, j, a) * f for j, f in zip(self.assets, paid))
+            return self.endowments[shock - 1, a - 1] + sales
+
+        trees = {self._name("q", tree): prices[tree.name] for tree in self.trees}
+        return {**self.first_forecasts(self.start.plan, cash), **trees}
+
+
+def _finite(asset: Asset) -> np.ndarray:
+    return np.nan_to_num(asset.limit, posinf=0.0)
+
+
+def _single(index: tuple[Any, ...]) -> Any:
+    return index if len(index) > 1 else index[0]

@@ -1,0 +1,108 @@
+"""What an economy declares: the abstract economy of the paper's Section 2.1."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from .shocks import MarkovChain
+
+Expr = Any  # a Pyomo expression, a number, or an array of numbers
+
+
+@dataclass(frozen=True)
+class State:
+    """A state variable: a typical value, its bounds, and the unit in which distances count."""
+
+    guess: float
+    lower: float = -math.inf
+    upper: float = math.inf
+    scale: float = 1.0
+
+
+class Period(Protocol):
+    """What `Economy.declare` may use to write one period. Shocks count from 1."""
+
+    state: Mapping[str, Expr]
+    """The state variables, by name."""
+    parameters: Mapping[str, Expr]
+    """The economy's parameters as mutable `Param`s. An array is indexed from 1."""
+    shocks: range
+
+    def now(self, rule: Callable[[int], Expr]) -> Expr:
+        """`rule(z)` at the current shock z."""
+
+    def expectation(self, rule: Callable[[int], Expr]) -> Expr:
+        """The mean of `rule(z)` over next period's shock z, given the current one."""
+
+    def next_state(self, rule: Callable[[int], Mapping[str, Expr]]) -> None:
+        """Declare next period's state, `rule(z)`, for each next shock z. Call this once."""
+
+    def forecast(self, variable: str, shock: int) -> Expr:
+        """The forecast of `variable` at next period's state and `shock`, after `next_state`."""
+
+    def euler_error(self, name: str, error: Expr, slack: Expr | None = None) -> None:
+        """Declare a unit-free Euler error, to be reported with outcomes in place of forecasts.
+
+        While `slack` is zero a constraint binds, and only a negative error counts.
+        """
+
+
+class Economy(ABC):
+    """A stochastic economy, written once in Pyomo.
+
+    A subclass sets `chain`, `states` and `forecasts`, and writes `declare`. The rest is optional.
+    """
+
+    chain: MarkovChain
+    states: Mapping[str, State]
+    forecasts: Sequence[str]
+    """The names of the `Var`s or `Expression`s that agents forecast, such as "c[2]"."""
+    parameters: Mapping[str, ArrayLike] = MappingProxyType({})
+    """Numbers and arrays by name. Comparative statics can vary each of them."""
+    own_states: Mapping[str, Sequence[str]] = MappingProxyType({})
+    """For the bases p1, p2 and p3: a forecast variable's own states. By default, all of them."""
+    aliases: Mapping[str, str] = MappingProxyType({})
+    """Formulas in the state that a basis may use by name, such as {"K": "k[1] + k[2]"}."""
+    columns: Sequence[str] = ()
+    """What a simulation shows. By default: the states and every `Var`."""
+    memory: int = 50
+    """The number of periods in which the economy all but forgets where it started."""
+    notices: Sequence[str] = ()
+    """What a user should be told before a solve."""
+
+    @abstractmethod
+    def declare(self, block: Any, period: Period) -> None:
+        """Add a period's `Var`s, `Constraint`s and `Complementarity`s to the Pyomo `block`.
+
+        The `Var`s' initial values are the starting guess.
+        """
+
+    def guess(self, state: Mapping[str, Expr], shock: int) -> Mapping[str, Expr]:
+        """Rough first forecasts at an array of states. By default, the `Var`s' initial values."""
+        return {}
+
+    def feasible(self, state: Mapping[str, Expr]) -> Sequence[Expr]:
+        """Linear expressions that are >= 0 at every feasible state, beyond the bounds."""
+        return ()
+
+
+def minimum(a: Expr, b: Expr) -> Expr:
+    """The smaller of two expressions, in a form that every NLP solver reads."""
+    return (a + b - abs(a - b)) / 2
+
+
+def maximum(a: Expr, b: Expr) -> Expr:
+    """The larger of two expressions, in a form that every NLP solver reads."""
+    return (a + b + abs(a - b)) / 2
+
+
+def clip(value: Expr, lower: Expr, upper: Expr) -> Expr:
+    """`value` held between two bounds, as in the paper's definition of P-hat."""
+    return (abs(value - lower) - abs(value - upper) + (lower + upper)) / 2

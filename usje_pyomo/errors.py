@@ -1,0 +1,28 @@
+"""The two ways in which a request fails."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class InputError(ValueError):
+    """A config, table, economy or stored solution cannot be used. The command exits with 2."""
+
+
+class SolveError(RuntimeError):
+    """A computation did not converge or verify. The command exits with 1.
+
+    `solution` holds what there is, labelled as unverified, or None.
+    """
+
+    def __init__(self, message: str, solution: Any = None) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists them."""
+    known = list(choices)
+    if near := get_close_matches(word, known, n=1):
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""Configs in; solutions and checkpoints out."""

@@ -1,0 +1,1 @@
+"""Bases, and the forecast functions over them."""

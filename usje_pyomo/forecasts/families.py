@@ -1,0 +1,147 @@
+"""The named bases: which terms a config's [forecast] table asks for."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import combinations_with_replacement
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from .. import limits
+from ..economy import Economy
+from ..errors import InputError, suggest
+from ..options import Options, Positive, one_of
+from .bases import Bases
+from .formula import Formula, formula_of
+
+_FAMILIES = ("p1", "p2", "p3", "polynomial", "chebyshev", "spline", "custom", "auto")
+_MARGIN = 0.1  # of the visited range, added on each side of a basis's domain
+
+
+class BasisOptions(Options):
+    basis: Annotated[str, one_of(*_FAMILIES)] = "p3"
+    degree: Annotated[int, Field(ge=0, le=limits.TERMS)] | None = None
+    knots: Annotated[int, Field(ge=2, le=limits.TERMS)] | list[float] = 12
+    state: str | None = None
+    terms: list[str | Callable[..., Any]] = []
+
+
+class ForecastOptions(BasisOptions):
+    variables: dict[str, BasisOptions] = {}
+    target: Positive | None = None
+    max_terms: Annotated[int, Field(ge=2, le=limits.TERMS)] = 200
+
+    def of(self, variable: str) -> BasisOptions:
+        return self.variables.get(variable, self)
+
+
+def monomial(names: Iterable[str]) -> str:
+    powers = Counter(names).items()
+    return "*".join(name if n == 1 else f"{name}^{n}" for name, n in powers) or "1"
+
+
+def linear_bases(economy: Economy) -> Bases:
+    return Bases(economy, [["1", *economy.states]] * len(economy.forecasts))
+
+
+def choose_bases(economy: Economy, options: ForecastOptions, visited: np.ndarray) -> Bases:
+    """The bases that `options` name. The `visited` states place polynomials' and splines' domains."""
+    for name in options.variables.keys() - set(economy.forecasts):
+        hint = suggest(name, economy.forecasts)
+        raise InputError(f"forecast.variables: nobody forecasts '{name}'. {hint}")
+    scales = np.array([state.scale for state in economy.states.values()])
+    margin = np.maximum(_MARGIN * np.ptp(visited, axis=0), 1e-3 * scales)
+    ends = zip((visited.min(0) - margin).tolist(), (visited.max(0) + margin).tolist())
+    domain = dict(zip(economy.states, ends))
+    terms = []
+    for variable in economy.forecasts:
+        own = options.of(variable)
+        if own.basis == "auto" and options.target is None:
+            raise InputError("basis = 'auto' needs forecast.target, the largest error to accept.")
+        listed = [*_family(economy, variable, own, domain), *_extra(economy, variable, own)]
+        if not listed:
+            raise InputError(f"forecast.terms: the basis 'custom' needs terms for {variable}.")
+        limits.require(len(listed), limits.TERMS, f"terms for {variable}")
+        terms.append(list(dict.fromkeys(listed)))
+    return Bases(economy, terms)
+
+
+def _extra(economy: Economy, variable: str, options: BasisOptions) -> list[str]:
+    constants = {k: float(np.asarray(v)) for k, v in economy.parameters.items() if not np.ndim(v)}
+    if index := re.search(r"\[(\d+)", variable):
+        constants["a"] = int(index[1])
+    texts = [term if isinstance(term, str) else formula_of(term, economy) for term in options.terms]
+    try:
+        return [Formula(text, economy, constants).text for text in texts]
+    except InputError as error:
+        raise InputError(f"forecast.terms, for {variable}: {error}") from None
+
+
+def _family(
+    economy: Economy, variable: str, options: BasisOptions, domain: dict[str, tuple[float, float]]
+) -> list[str]:
+    states = list(economy.states)
+    own = list(economy.own_states.get(variable, states))
+    linear = [(), *((name,) for name in states)]
+    cubes = [(name,) * 3 for name in own]
+    factors: Sequence[Sequence[str]]
+    match options.basis:
+        case "p1":
+            factors = [(), *((name,) * n for name in own for n in (1, 2, 3))]
+        case "p2" | "auto":
+            factors = [*linear, *((name,) * 2 for name in own), *cubes]
+        case "p3":
+            factors = [*linear, *((name, other) for name in own for other in states), *cubes]
+        case "polynomial":
+            factors = _complete(states, options.degree)
+        case "chebyshev":
+            return [_chebyshev(names, domain) for names in _complete(states, options.degree)]
+        case "spline":
+            return ["1", *states, *_splines(options, own, domain)]
+        case _:
+            factors = []
+    return [monomial(sorted(names, key=states.index)) for names in factors]
+
+
+def _complete(states: list[str], degree: int | None) -> list[tuple[str, ...]]:
+    degree = 2 if degree is None else degree
+    count = math.comb(len(states) + degree, degree)
+    limits.require(count, limits.TERMS, "terms", "Lower forecast.degree.")
+    return [names for n in range(degree + 1) for names in combinations_with_replacement(states, n)]
+
+
+def _chebyshev(names: Sequence[str], domain: dict[str, tuple[float, float]]) -> str:
+    parts = [
+        f"chebyshev({n}, {name}, {domain[name][0]:.6g}, {domain[name][1]:.6g})"
+        for name, n in Counter(names).items()
+    ]
+    return "*".join(parts) or "1"
+
+
+def _splines(
+    options: BasisOptions, own: list[str], domain: dict[str, tuple[float, float]]
+) -> list[str]:
+    """All B-splines but the two outermost, for which 1 and x stand in and extrapolate."""
+    name = options.state or (own[0] if len(own) == 1 else "")
+    if name not in domain:
+        hint = suggest(name, domain)
+        raise InputError(f"forecast.state must name the spline's state variable. {hint}")
+    degree = 3 if options.degree is None else options.degree
+    if degree not in (1, 2, 3):
+        raise InputError(f"forecast.degree is {degree}; a spline's is 1, 2 or 3.")
+    knots = np.array(options.knots)
+    if isinstance(options.knots, int):
+        knots = np.linspace(*domain[name], options.knots)
+    if len(knots) < 2 or (np.diff(knots) <= 0).any():
+        raise InputError("forecast.knots must be a count, or at least two rising numbers.")
+    steps = np.arange(1, degree + 1)
+    before, after = (knots[0] - knots[1]) * steps[::-1], (knots[-1] - knots[-2]) * steps
+    padded = [f"{t:.10g}" for t in np.concatenate([knots[0] + before, knots, knots[-1] + after])]
+    x = f"clip({name}, {padded[degree]}, {padded[-degree - 1]})"
+    spans = [padded[i : i + degree + 2] for i in range(len(padded) - degree - 1)]
+    return [f"bspline({x}, {', '.join(span)})" for span in spans[1:-1]]

@@ -1,0 +1,167 @@
+"""Formulas in the state, such as "theta[a]*K^(alpha-1)". They are parsed, never executed."""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .. import limits
+from ..economy import Economy, Expr, clip, maximum, minimum
+from ..errors import InputError, suggest
+
+Function = Callable[[Mapping[str, Expr]], Expr]
+
+
+def _elementary(name: str) -> Callable[[Expr], Expr]:
+    return lambda x: getattr(np if isinstance(x, np.ndarray | float) else pyo, name)(x)
+
+
+def _chebyshev(degree: float, x: Expr, lower: float, upper: float) -> Expr:
+    """T_degree, moved from [-1, 1] to [lower, upper]."""
+    if degree not in range(limits.TERMS):
+        raise ValueError("a Chebyshev polynomial's degree is a whole number")
+    u = (x - (lower + upper) / 2) * (2 / (upper - lower))
+    before, current = u, 1.0
+    for _ in range(int(degree)):
+        before, current = current, 2 * u * current - before
+    return current
+
+
+def _bspline(x: Expr, *knots: float) -> Expr:
+    """The B-spline on three to five knots, by de Boor's recurrence from hat functions."""
+    if not 3 <= len(knots) <= 5:
+        raise ValueError("a B-spline takes three to five knots")
+    rising = (x - knots[0]) * (1 / (knots[-2] - knots[0]))
+    falling = (x - knots[-1]) * (1 / (knots[1] - knots[-1]))
+    if len(knots) == 3:
+        return maximum(minimum(rising, falling), 0)
+    return rising * _bspline(x, *knots[:-1]) + falling * _bspline(x, *knots[1:])
+
+
+_FUNCTIONS: dict[str, Callable[..., Expr]] = {
+    **{name: _elementary(name) for name in ("exp", "log", "sqrt")},
+    "abs": abs,
+    "min": minimum,
+    "max": maximum,
+    "clip": clip,
+    "chebyshev": _chebyshev,
+    "bspline": _bspline,
+}
+_OPERATORS: dict[type, Callable[..., Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+
+
+class Formula:
+    """A function of the state that works on arrays and on Pyomo expressions alike.
+
+    `text` is the formula with `constants` written in as numbers, as a solution stores it.
+    """
+
+    def __init__(
+        self, text: str, economy: Economy, constants: Mapping[str, float] | None = None
+    ) -> None:
+        limits.require(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
+        self._economy, self._constants = economy, constants or {}
+        try:
+            tree, self._function = self._read(_parse(text))
+            with np.errstate(all="ignore"):
+                self({name: np.array([state.guess]) for name, state in economy.states.items()})
+        except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError) as error:
+            reason = error.msg if isinstance(error, SyntaxError) else str(error).rstrip(".")
+            raise InputError(f"Cannot read the term '{text[:200]}': {reason}.") from None
+        self.text = ast.unparse(tree).replace(" ** ", "^").replace(" * ", "*")
+
+    def __call__(self, state: Mapping[str, Expr]) -> Expr:
+        return self._function(state)
+
+    def _read(self, node: ast.expr) -> tuple[ast.expr, Function]:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return _number(value)
+            case ast.Name(id=name) if name in self._constants and name not in self._economy.states:
+                return _number(self._constants[name])
+            case ast.Name(id=name):
+                return self._named(name)
+            case ast.Subscript(value=ast.Name(id=name), slice=index):
+                parts = index.elts if isinstance(index, ast.Tuple) else [index]
+                return self._named(f"{name}[{','.join(map(self._index, parts))}]")
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return self._combine(
+                    _OPERATORS[type(op)], [left, right], lambda a, b: ast.BinOp(a, op, b)
+                )
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return self._combine(
+                    _OPERATORS[type(sign)], [operand], lambda a: ast.UnaryOp(sign, a)
+                )
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                if name not in _FUNCTIONS:
+                    raise ValueError(f"there is no function '{name}'. {suggest(name, _FUNCTIONS)}")
+                return self._combine(
+                    _FUNCTIONS[name], arguments, lambda *a: ast.Call(ast.Name(name), list(a), [])
+                )
+        raise ValueError(f"'{ast.unparse(node)}' is not arithmetic on the state")
+
+    def _index(self, node: ast.expr) -> str:
+        if isinstance(node, ast.Name) and node.id not in self._constants:
+            return node.id
+        return ast.unparse(self._read(node)[0])
+
+    def _named(self, name: str) -> tuple[ast.expr, Function]:
+        states, aliases = self._economy.states, self._economy.aliases
+        if name in states:
+            return ast.Name(name), operator.itemgetter(name)
+        if name in aliases:
+            return ast.Name(name), self._read(_parse(aliases[name]))[1]
+        known = [*states, *aliases, *self._constants]
+        raise ValueError(f"'{name}' is not a state variable. {suggest(name, known)}")
+
+    def _combine(
+        self, apply: Callable[..., Expr], nodes: list[ast.expr], rebuild: Callable[..., ast.expr]
+    ) -> tuple[ast.expr, Function]:
+        trees, functions = zip(*map(self._read, nodes))
+        if all(hasattr(tree, "number") for tree in trees):
+            return _number(apply(*(function({}) for function in functions)))
+        return rebuild(*trees), lambda state: apply(*[function(state) for function in functions])
+
+
+def _parse(text: str) -> ast.expr:
+    try:
+        return ast.parse(text.strip().replace("^", "**"), mode="eval").body
+    except MemoryError:  # how Python's parser refuses deep nesting
+        raise ValueError("it is nested too deeply") from None
+
+
+def _number(raw: Any) -> tuple[ast.expr, Function]:
+    value = float(raw)
+    if not math.isfinite(value):
+        raise ValueError("a number in it is not finite")
+    size = abs(int(value) if value.is_integer() and abs(value) < 1e15 else value)
+    tree: Any = ast.UnaryOp(ast.USub(), ast.Constant(size)) if value < 0 else ast.Constant(size)
+    tree.number = value
+    return tree, lambda state: value
+
+
+def formula_of(term: Callable[[Mapping[str, Expr]], Expr], economy: Economy) -> str:
+    """A term written in Python, as a formula: so it can be stored, and opened without its code."""
+    symbols = {name: pyo.Var(name=name) for name in economy.states}
+    for symbol in symbols.values():
+        symbol.construct()
+    try:
+        text = str(term(symbols))
+    except KeyError as error:
+        name = str(error.args[0])
+        raise InputError(f"A term uses '{name}', not a state. {suggest(name, symbols)}") from None
+    return text.replace("'", "")

@@ -1,0 +1,1 @@
+"""The three Pyomo models: a temporary equilibrium, a minimax fit, the finite system."""

@@ -1,0 +1,141 @@
+"""The temporary equilibrium at one state, as a Pyomo model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from pyomo.core.expr import identify_variables
+
+from ..economy import Economy, Expr
+from ..errors import InputError
+from ..forecasts.bases import Bases
+from ..solvers.system import Evaluator, SquareSystem
+from .period import Common, PeriodBlock
+
+
+def equilibrium_model(
+    economy: Economy, bases: Bases, coefficients: np.ndarray, state: ArrayLike, shock: int | None
+) -> tuple[Common, PeriodBlock]:
+    """A model of one period, with its complementarities as the economy declared them."""
+    model = pyo.ConcreteModel(name="temporary equilibrium")
+    common = Common(model, economy, bases, coefficients, pyo.Param)
+    return common, PeriodBlock(model, common, np.asarray(state).tolist(), shock)
+
+
+class EquilibriumSystem:
+    """The square model of any state and shock, from which the kernel and derivatives come.
+
+    Its inputs are the state and then the shock's indicators. Its scalars are the coefficients and
+    then the economy's parameters. Its outputs are the variables, the forecast errors (actual
+    less forecast), and those parts of the next state that are not variables.
+    """
+
+    def __init__(self, economy: Economy, bases: Bases) -> None:
+        self.economy = economy
+        self.centre = np.array([state.guess for state in economy.states.values()], dtype=float)
+        common, period = equilibrium_model(economy, bases, np.zeros(bases.size), self.centre, None)
+        self.period, self.model, self.variables = period, period.block, period.variables
+        self.names: Mapping[str, Expr] = period.names()
+        self.actual = [self.names[name] for name in economy.forecasts]
+        self.inputs = [*period.state.values(), *self.model.shock.values()]
+        self.parameters = {name: list(p.values()) for name, p in common.parameters.items()}
+        members = [member for own in self.parameters.values() for member in own]
+        self.scalars = [*common.coefficients, *members]
+        self.parameter_values = np.array([member.value for member in members], dtype=float)
+        self.forecasts = list(self.model.forecast.values())  # by variable, then shock
+        self.evaluate = Evaluator(self.variables, self.inputs, self.scalars, self.forecasts)
+        self._check()
+
+        self.guess = np.array([var.value for var in self.variables], dtype=float)
+        self.sizes = _component_sizes(self.variables, self.guess)
+        self.actual_guess = self._at_guess(self.actual, self.guess[None], None)[0]
+        self.forecast_sizes = _component_sizes(self.actual, self.actual_guess)
+        equalities = period.equalities
+        sides = [side for pair in period.pairs for side in pair.sides]
+        owners = [*equalities, *(pair.component for pair in period.pairs for _ in pair.sides)]
+        sizes = self._measure([row.body for row in equalities] + sides, owners)
+        self.pair_sizes = sizes[len(equalities) :].reshape(-1, 2).tolist()
+        period.square(self.pair_sizes)
+        self.equation_sizes = [*sizes[: len(equalities)].tolist(), *[1.0] * len(period.pairs)]
+
+        terms = bases.expressions(period.state)
+        self.errors = [
+            actual - period.now(lambda z, k=k: common.combine(k, z, terms[k]))  # type: ignore[misc]
+            for k, actual in enumerate(self.actual)
+        ]
+        outputs = {id(part): part for part in (*self.variables, *self.errors)}
+        outputs |= {id(part): part for ahead in period.next for part in ahead}
+        column = {key: j for j, key in enumerate(outputs)}
+        self.outputs = list(outputs.values())
+        self.next_columns = np.array([[column[id(part)] for part in x] for x in period.next])
+        equations = [*equalities, *self.model.fischer_burmeister.values()]
+        self.square = SquareSystem(self.evaluate, equations, self.equation_sizes, self.outputs)
+        if self.square.obstacle:
+            self.square.obstacle = self.square.obstacle.replace("fischer_burmeister", "")
+
+    def _check(self) -> None:
+        period = self.period
+        conditions = [(row.name, row.body) for row in period.equalities]
+        conditions += [(p.component.name, side) for p in period.pairs for side in p.sides]
+        for name, expression in conditions:
+            self.evaluate.check(name, expression)
+        for part in (part for ahead in period.next for part in ahead):
+            self.evaluate.check("The next state", part)
+        for row in (row for row in period.equalities if not row.equality):
+            raise InputError(
+                f"The Constraint {row.name} is an inequality. Pair it with its multiplier in a "
+                "Complementarity, or make it a bound."
+            )
+        used = {id(var) for _, expression in conditions for var in identify_variables(expression)}
+        for var in self.variables:
+            if id(var) not in used:
+                raise InputError(f"The system is not square: no condition uses {var.name}.")
+            if var.value is None:
+                raise InputError(f"The Var {var.name} needs a guess: give it `initialize=`.")
+            if not var.is_continuous():
+                raise InputError(f"The Var {var.name} must be continuous.")
+        rows = [*period.equalities, *(pair.component for pair in period.pairs)]
+        if len(rows) != len(self.variables):
+            raise InputError(
+                f"The system is not square: it has {len(self.variables)} variables "
+                f"({_tally(self.variables)}) and {len(rows)} conditions ({_tally(rows)})."
+            )
+
+    def _at_guess(
+        self, expressions: Sequence[Expr], values: np.ndarray, forecasts: np.ndarray | None
+    ) -> np.ndarray:
+        chances = self.economy.chain.stationary
+        inputs = np.tile(np.concatenate([self.centre, chances]), (len(values), 1))
+        coefficients = np.ones(len(self.scalars) - len(self.parameter_values))
+        if forecasts is not None:
+            forecasts = np.tile(np.repeat(forecasts, len(chances)), (len(values), 1))
+        scalars = np.concatenate([coefficients, self.parameter_values])
+        return self.evaluate(expressions, values, inputs, scalars, forecasts)
+
+    def _measure(self, expressions: Sequence[Expr], owners: Sequence[Any]) -> np.ndarray:
+        """How far each expression moves when a variable moves by its own size.
+
+        Residuals are divided by this, so that a tolerance means the same in any units.
+        """
+        step = 1e-5
+        trials = self.guess + step * np.vstack([0 * self.sizes, np.diag(self.sizes)])
+        values = self._at_guess(expressions, trials, self.actual_guess)
+        for j in np.flatnonzero(~np.isfinite(values[0])):
+            raise InputError(f"{owners[j].name} is undefined at the variables' initial values.")
+        sizes = np.nanmax(np.abs(values - values[0]), axis=0) / step
+        return np.array([float(f"{size:.6g}") or 1.0 for size in sizes])
+
+
+def _component_sizes(parts: Sequence[Any], values: np.ndarray) -> np.ndarray:
+    """For each part, the largest value among those of its Pyomo component, or else 1."""
+    family = np.array([id(part.parent_component()) for part in parts])
+    return np.array([np.abs(values[family == own]).max() or 1.0 for own in family])
+
+
+def _tally(parts: Sequence[Any]) -> str:
+    names = [part.parent_component().name for part in parts]
+    return ", ".join(f"{name}: {names.count(name)}" for name in dict.fromkeys(names))

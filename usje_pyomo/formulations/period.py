@@ -1,0 +1,191 @@
+"""One period of an economy on a Pyomo block: what `Economy.declare` writes into."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import InequalityExpression
+from pyomo.mpec import Complementarity
+
+from ..economy import Economy, Expr
+from ..errors import InputError, suggest
+from ..forecasts.bases import Bases
+
+
+class _Names(dict[str, Any]):
+    """A mapping that says what went wrong when a name is not in it."""
+
+    def __init__(self, kind: str, items: Mapping[str, Any]) -> None:
+        super().__init__(items)
+        self._kind = kind
+
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"The economy has no {self._kind} '{name}'. {suggest(str(name), self)}")
+
+
+class Common:
+    """What all periods of a model share: `model.parameters`, and the coefficients `model.alpha`."""
+
+    def __init__(
+        self, model: Any, economy: Economy, bases: Bases, coefficients: np.ndarray, kind: Any
+    ) -> None:
+        self.economy, self.bases = economy, bases
+        self.shocks = range(1, len(economy.chain) + 1)
+        model.parameters = pyo.Block()
+        self.parameters = _Names("parameter", {})
+        for name, given in economy.parameters.items():
+            values = np.array(given, dtype=float)
+            axes = [pyo.RangeSet(size) for size in values.shape]
+            start = {tuple(i + 1 for i in at): float(v) for at, v in np.ndenumerate(values)}
+            param = pyo.Param(*axes, initialize=start if axes else start[()], mutable=True)
+            model.parameters.add_component(re.sub(r"\W", "_", name), param)
+            self.parameters[name] = param
+        keys = [
+            (variable, shock, term)
+            for variable, terms in zip(economy.forecasts, bases.terms)
+            for shock in self.shocks
+            for term in terms
+        ]
+        options = {"mutable": True} if kind is pyo.Param else {}
+        model.alpha = kind(keys, initialize=dict(zip(keys, coefficients.tolist())), **options)
+        self.coefficients = list(model.alpha.values())
+        self._positions = [part.tolist() for part in bases.split(np.arange(bases.size))]
+
+    def combine(self, variable: int, shock: int, terms: Sequence[Expr]) -> Expr:
+        """A forecast, from its terms' values."""
+        positions = self._positions[variable][shock - 1]
+        return sum(self.coefficients[at] * term for at, term in zip(positions, terms))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A complementarity: both sides are >= 0, and one of them is zero."""
+
+    component: Any
+    sides: tuple[Expr, Expr]
+
+
+class PeriodBlock:
+    """Lets an economy declare a period on `block`, and takes stock of what it declared.
+
+    With `shock` None, the block serves every shock: its `Param` `shock` is 1 at the current one
+    and 0 elsewhere.
+    """
+
+    def __init__(
+        self, block: Any, common: Common, state: Sequence[float], shock: int | None
+    ) -> None:
+        economy = common.economy
+        self.block, self._common, self._shock = block, common, shock
+        self.shocks, self.parameters = common.shocks, common.parameters
+        values = dict(zip(economy.states, map(float, state)))
+        block.state = pyo.Param(list(values), initialize=values, mutable=True)
+        self.state = _Names("state variable", dict(block.state.items()))
+        if shock is None:
+            block.shock = pyo.Param(self.shocks, initialize=0.0, mutable=True)
+        block.forecast = pyo.Expression(list(economy.forecasts), self.shocks)
+        self._chances = [self._chance(z) for z in self.shocks]
+        self.next: list[list[Expr]] = []  # by next shock, then state variable
+        self.euler_errors: dict[str, tuple[Expr, Expr | None]] = {}
+        ours = dict(block.component_map().items())
+
+        economy.declare(block, self)
+
+        for name in (name for name, part in ours.items() if block.component(name) is not part):
+            raise InputError(f"The component name '{name}' is reserved. Choose another.")
+        if not self.next:
+            raise InputError("The economy's declare() must call period.next_state().")
+        theirs = [part for name, part in block.component_map().items() if name not in ours]
+        self.variables = [var for var in _members(theirs, pyo.Var) if not var.fixed]
+        self.equalities = [row for row in _members(theirs, pyo.Constraint) if row.active]
+        self.pairs = [_pair(pair) for pair in _members(theirs, Complementarity) if pair.active]
+        self._named = [*_members(theirs, pyo.Var), *_members(theirs, pyo.Expression)]
+
+    def _chance(self, ahead: int) -> Expr:
+        column = self._common.economy.chain.transition[:, ahead - 1]
+        return float(column[0]) if np.ptp(column) == 0 else self.now(lambda z: float(column[z - 1]))
+
+    def now(self, rule: Callable[[int], Expr]) -> Expr:
+        if self._shock is not None:
+            return rule(self._shock)
+        return sum(self.block.shock[z] * rule(z) for z in self.shocks)
+
+    def expectation(self, rule: Callable[[int], Expr]) -> Expr:
+        possible = [
+            (z, p) for z, p in zip(self.shocks, self._chances) if not isinstance(p, float) or p
+        ]
+        return sum(p * rule(z) for z, p in possible)
+
+    def next_state(self, rule: Callable[[int], Mapping[str, Expr]]) -> None:
+        economy, bases = self._common.economy, self._common.bases
+        if self.next:
+            raise InputError("The economy's declare() must call period.next_state() only once.")
+        terms: dict[tuple[int, ...], list[list[Expr]]] = {}
+        for z in self.shocks:
+            ahead = rule(z)
+            if odd := ahead.keys() ^ economy.states.keys():
+                raise InputError(
+                    f"next_state() must give exactly the state variables; see '{min(odd)}'."
+                )
+            self.next.append([ahead[name] for name in economy.states])
+            key = tuple(map(id, self.next[-1]))
+            if key not in terms:
+                terms[key] = bases.expressions(ahead)
+            for k, variable in enumerate(economy.forecasts):
+                self.block.forecast[variable, z] = self._common.combine(k, z, terms[key][k])
+
+    def forecast(self, variable: str, shock: int) -> Expr:
+        known = self._common.economy.forecasts
+        if not self.next:
+            raise InputError("Call period.next_state() before period.forecast().")
+        if variable not in known:
+            hint = suggest(variable, known)
+            raise InputError(f"'{variable}' is not among the economy's forecasts. {hint}")
+        return self.block.forecast[variable, shock]
+
+    def euler_error(self, name: str, error: Expr, slack: Expr | None = None) -> None:
+        self.euler_errors[name] = error, slack
+
+    def names(self) -> Mapping[str, Expr]:
+        """The states, `Var`s and `Expression`s, by their names within the block."""
+        local = {part.getname(True, relative_to=self.block): part for part in self._named}
+        return _Names("Var or Expression", local | self.state)
+
+    def square(self, sizes: Sequence[Sequence[float]]) -> None:
+        """Replace each complementarity by the Fischer-Burmeister equation of its scaled sides.
+
+        Pyomo's own transformations leave inequalities, on which Ipopt is slower and may report
+        success far from a solution.
+        """
+        equations = {}
+        for pair, (size_a, size_b) in zip(self.pairs, sizes):
+            a, b = pair.sides[0] / size_a, pair.sides[1] / size_b
+            name = pair.component.getname(True, relative_to=self.block)
+            equations[name] = a + b - pyo.sqrt(a**2 + b**2 + 1e-32) == 0
+            pair.component.parent_component().deactivate()
+        self.block.fischer_burmeister = pyo.Constraint(list(equations), rule=equations)
+
+
+def _members(components: Sequence[Any], kind: Any) -> Iterator[Any]:
+    for component in components:
+        if component.ctype is kind:
+            yield from component.values()
+        elif component.ctype is pyo.Block:
+            for block in component.values():
+                yield from block.component_data_objects(kind)
+
+
+def _pair(component: Any) -> Pair:
+    sides = getattr(component, "_args", ())
+    if len(sides) != 2 or not all(isinstance(side, InequalityExpression) for side in sides):
+        raise InputError(
+            f"The Complementarity {component.name} must join two inequalities, as in "
+            "complements(x >= limit, gap >= 0)."
+        )
+    first, second = (side.args[1] - side.args[0] for side in sides)
+    return Pair(component, (first, second))

@@ -1,0 +1,20 @@
+"""The largest inputs that are accepted. Larger ones are refused before anything is allocated."""
+
+from .errors import InputError
+
+AGES = 200
+SHOCKS = 200
+ASSETS = 8
+TERMS = 2_000  # of one forecast
+COEFFICIENTS = 500_000  # of all forecasts
+POINT_ENTRIES = 300_000_000  # numbers held for the points of all fits
+FINITE_NONZEROS = 30_000_000  # in the finite system as one Pyomo model
+SWEEP_POINTS = 10_000
+INPUT_BYTES = 20_000_000  # of a config or a table
+SOLUTION_BYTES = 2_000_000_000
+FORMULA_CHARACTERS = 10_000
+
+
+def require(count: int, limit: int, what: str, advice: str = "") -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} is past the limit of {limit:,}. {advice}".strip())

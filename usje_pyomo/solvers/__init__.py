@@ -1,0 +1,1 @@
+"""Solvers by name, in-process Ipopt, and the Newton kernel compiled from a Pyomo block."""

@@ -1,0 +1,154 @@
+"""A Pyomo model as the functions that Ipopt calls, in casadi.
+
+Constraints that differ only in their variables and numbers share one template, which is
+differentiated once and mapped over them. A model of a thousand like blocks therefore costs little
+more to translate than to walk.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from .derivatives import jacobian
+from .graph import UNARY, Functions, Graph
+from .trace import Tracer, Untranslatable
+
+_FUNCTIONS: Functions = {
+    **{op: getattr(casadi, name) for op, name in UNARY.items()},
+    "const": casadi.SX,
+    "div": lambda a, b: a / b,
+    "pow": casadi.power,
+    "less": lambda a, b: a < b,
+    "select": casadi.if_else,
+}
+
+
+@dataclass
+class _Template:
+    graph: Graph
+    root: int
+    variable_leaves: list[int]
+    number_leaves: list[int]
+    rows: list[int] = field(default_factory=list)
+    variables: list[list[int]] = field(default_factory=list)  # a list of positions per row
+    numbers: list[list[int]] = field(default_factory=list)
+
+    def functions(self) -> tuple[Any, Any]:
+        """The value and the gradient, each mapped over the template's rows."""
+        x = casadi.SX.sym("x", len(self.variable_leaves))
+        p = casadi.SX.sym("p", len(self.number_leaves))
+        given = dict(zip(self.variable_leaves, x.nonzeros()))
+        given |= dict(zip(self.number_leaves, p.nonzeros()))
+        slopes = jacobian(self.graph, [self.root], self.variable_leaves)
+        roots = [slopes.get((0, j), self.graph.zero) for j in range(x.numel())]
+        value, *gradient = self.graph.evaluate([self.root, *roots], given, _FUNCTIONS)
+        outputs = value, casadi.densify(casadi.vertcat(casadi.SX(0, 1), *gradient))
+        f, g = (casadi.Function("row", [x, p], [out]).map(len(self.rows)) for out in outputs)
+        return f, g
+
+
+class CasadiModel:
+    """The expressions `bodies` and `objective`, as functions of variables x and numbers p."""
+
+    def __init__(self, bodies: dict[str, Any], objective: Any | None) -> None:
+        self.variables: list[Any] = []
+        self.named: dict[int, tuple[Any, Any]] = {}  # each named expression, and what it held
+        self._numbers: list[float] = []
+        self._mutable: list[tuple[int, Any]] = []
+        self._position: dict[int, int] = {}
+        constraints, goal = self._group(bodies), self._group({"The objective": objective})
+        x, p = casadi.MX.sym("x", len(self.variables)), casadi.MX.sym("p", len(self._numbers))
+        g, slopes = self._assemble(constraints, x, p, len(bodies))
+        f = self._assemble(goal, x, p, 1)[0] if goal else casadi.MX(0)
+        self.problem = {"x": x, "p": p, "f": f, "g": g}
+        self.jacobian = casadi.Function("jac_g", [x, p], [g, slopes])
+        self._values = np.array(self._numbers, dtype=float)
+        self._mutable_at = np.array([at for at, _ in self._mutable], dtype=int)
+
+    def numbers(self) -> np.ndarray:
+        """p, with the mutable `Param`s as they stand now."""
+        self._values[self._mutable_at] = [param.value for _, param in self._mutable]
+        return self._values
+
+    def _group(self, expressions: dict[str, Any]) -> list[_Template]:
+        templates: dict[tuple[Any, ...], _Template] = {}
+        for row, (name, expression) in enumerate(expressions.items()):
+            if expression is None:
+                continue
+            try:
+                own = self._trace(expression)
+            except Untranslatable as error:
+                raise Untranslatable(f"{name} uses {error}, which casadi_ipopt lacks.") from None
+            key = (own.root, *own.variable_leaves, *own.graph.nodes)
+            template = templates.setdefault(key, own)
+            template.rows.append(row)
+            if template is not own:
+                template.variables += own.variables
+                template.numbers += own.numbers
+        return list(templates.values())
+
+    def _trace(self, expression: Any) -> _Template:
+        graph = Graph()
+        own = _Template(graph, 0, [], [], variables=[[]], numbers=[[]])
+
+        def number_at(position: int) -> int:
+            own.numbers[0].append(position)
+            own.number_leaves.append(graph.leaf())
+            return own.number_leaves[-1]
+
+        def number(value: float) -> int:
+            self._numbers.append(value)
+            return number_at(len(self._numbers) - 1)
+
+        def leaf(component: Any) -> int:
+            known = id(component) in self._position
+            if component.is_variable_type():
+                if not known:
+                    self._position[id(component)] = len(self.variables)
+                    self.variables.append(component)
+                own.variables[0].append(self._position[id(component)])
+                own.variable_leaves.append(graph.leaf())
+                return own.variable_leaves[-1]
+            if not known:
+                self._position[id(component)] = len(self._numbers)
+                self._mutable.append((len(self._numbers), component))
+                self._numbers.append(0.0)
+            return number_at(self._position[id(component)])
+
+        tracer = Tracer(graph, leaf, number)
+        own.root = tracer(expression)
+        self.named.update((id(named), (named, named.expr)) for named in tracer.named)
+        return own
+
+    @staticmethod
+    def _assemble(templates: list[_Template], x: Any, p: Any, count: int) -> tuple[Any, Any]:
+        """The column of all rows' values, and its Jacobian."""
+        if not templates:
+            return casadi.MX(0, 1), casadi.MX(0, x.numel())
+        values, slopes, rows, columns = [], [], [], []
+        for template in templates:
+            arguments = _gather(x, template.variables), _gather(p, template.numbers)
+            value, gradient = template.functions()
+            values.append(casadi.vec(value(*arguments)))
+            slopes.append(casadi.vec(gradient(*arguments)))
+            rows.append(np.repeat(template.rows, len(template.variable_leaves)))
+            columns.append(np.array(template.variables, dtype=int).ravel())
+        where = np.concatenate(rows), np.concatenate(columns)
+        order = sparse.csc_array((np.arange(len(where[0])) + 1, where), shape=(count, x.numel()))
+        pattern = casadi.Sparsity(count, x.numel(), order.indptr.tolist(), order.indices.tolist())
+        by_row = np.argsort(np.concatenate([template.rows for template in templates]))
+        nonzeros = _gather(casadi.vertcat(*slopes), [(order.data - 1).tolist()])
+        return _gather(casadi.vertcat(*values), [by_row.tolist()]), casadi.MX(pattern, nonzeros)
+
+
+def _gather(vector: Any, columns: list[list[int]]) -> Any:
+    """A matrix whose columns hold the vector's entries at the given positions."""
+    if not columns[0]:
+        return casadi.MX(0, len(columns))
+    flat = [position for column in columns for position in column]
+    return casadi.reshape(vector.nz[flat], len(columns[0]), len(columns))

@@ -1,0 +1,191 @@
+"""The batched Newton kernel: a square system's graph, written as a tape for `machine`.
+
+A register holds one number for each lane. For n unknowns, the registers are in this order: the
+unknowns, their last accepted values, the Newton direction, the n x (n + 1) matrix of Jacobian
+and residuals, the inputs, the number one, and then the tape's own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import machine
+from .graph import Graph, Pair
+from .lanes import LANES
+
+_CODES = {
+    "div": machine.DIV,
+    "pow": machine.POW,
+    "less": machine.LESS,
+    "select": machine.SELECT,
+    "exp": machine.EXP,
+    "log": machine.LOG,
+    "sqrt": machine.SQRT,
+    "abs": machine.ABS,
+    "sign": machine.SIGN,
+}
+OPERATIONS = {*_CODES, "const", "leaf", "dot", "mark"}
+_ONCE, _PER_STATE, _RESIDUAL, _JACOBIAN, _OUTPUT = range(5)  # the tapes, by when they run
+
+
+@dataclass(frozen=True)
+class Program:
+    """A square system, and what to compute at its solution, as nodes of a graph."""
+
+    graph: Graph
+    unknowns: Sequence[int]
+    inputs: Sequence[int]  # differ from row to row
+    scalars: Sequence[int]  # the same in every row
+    residuals: Sequence[int]
+    jacobian: Mapping[Pair, int]
+    outputs: Sequence[int]
+
+
+class Kernel:
+    """Solves a `Program` for many rows of inputs. Safe to call from several threads."""
+
+    def __init__(self, program: Program, bounds: np.ndarray | None = None) -> None:
+        free = np.tile([-np.inf, np.inf], (len(program.unknowns), 1))
+        self._bounds = free if bounds is None else np.ascontiguousarray(bounds, dtype=float)
+        self._code = _Assembler(program)
+
+    def solve(
+        self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray, steps: int = 40
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs (rows x outputs) and each row's largest residual, infinite if undefined."""
+        code, rows = self._code, len(inputs)
+        outputs, residuals = np.empty((rows, len(code.outputs))), np.empty(rows)
+        memory = np.empty(code.size * LANES + 8)
+        skip = -memory.ctypes.data % 64 // 8  # start on a cache line
+        machine.solve_rows(
+            code.tapes,
+            memory[skip : skip + code.size * LANES].reshape(-1, LANES),
+            np.concatenate([scalars, code.constants]),
+            self._bounds,
+            steps,
+            np.ascontiguousarray(inputs, dtype=float),
+            np.ascontiguousarray(starts, dtype=float),
+            code.outputs,
+            outputs,
+            residuals,
+        )
+        return outputs, residuals
+
+
+class _Assembler:
+    """Orders a program's nodes into five tapes, and reuses registers so they stay in cache."""
+
+    def __init__(self, program: Program) -> None:
+        graph, n = program.graph, len(program.unknowns)
+        self._graph = graph
+        matrix, first_input = 3 * n, 3 * n + n * (n + 1)
+        self._register = {node: j for j, node in enumerate(program.unknowns)}
+        self._register |= {node: first_input + j for j, node in enumerate(program.inputs)}
+        self._register[graph.one] = first_input + len(program.inputs)
+        self.size = self._register[graph.one] + 1
+        self._scalar = {node: j for j, node in enumerate(program.scalars)}
+        self._constants: list[float] = []
+        self._stage = dict.fromkeys(program.unknowns, _RESIDUAL)
+        self._stage |= dict.fromkeys(program.inputs, _PER_STATE) | {graph.one: _ONCE}
+        # A step is (node, None) to compute a node, or (node, register) to copy it into the matrix.
+        self._steps: list[list[tuple[int, int | None]]] = [[] for _ in range(5)]
+
+        for i, node in enumerate(program.residuals):
+            self._schedule(node, _RESIDUAL)
+            self._steps[_RESIDUAL].append((node, matrix + i * (n + 1) + n))
+        # The Jacobian's tape does not run at the final point, so outputs cannot rely on it.
+        common = set(graph.below(program.jacobian.values())) & set(graph.below(program.outputs))
+        for node in sorted(common):
+            if not self._is_scalar(node):
+                self._schedule(node, _RESIDUAL)
+        for (i, j), node in program.jacobian.items():
+            self._schedule(node, _JACOBIAN)
+            self._steps[_JACOBIAN].append((node, matrix + i * (n + 1) + j))
+        for node in program.outputs:
+            self._schedule(node, _OUTPUT)
+        self.tapes = self._write(set(program.outputs))
+        self.outputs = np.array([self._register[node] for node in program.outputs], np.uint32)
+        self.constants = np.array(self._constants, dtype=float)
+
+    def _is_scalar(self, node: int) -> bool:
+        return node in self._scalar or self._graph.nodes[node][0] == "const"
+
+    def _operands(self, node: int) -> tuple[list[Pair], list[int]]:
+        """The (scalar, register) pairs that a node reads, and its other registers."""
+        if self._is_scalar(node):
+            return [(node, self._graph.one)], []
+        op, *args = self._graph.nodes[node]
+        if op == "mark":
+            return [(self._graph.one, args[0])], []
+        if op != "dot":
+            return [], args
+        mixed, plain = [], []
+        for a, b in zip(args[::2], args[1::2]):
+            if self._is_scalar(b) and (a == self._graph.one or not self._is_scalar(a)):
+                mixed.append((b, a))
+            elif self._is_scalar(a):
+                mixed.append((a, b))
+            else:
+                plain += a, b
+        return mixed, plain
+
+    def _reads(self, node: int) -> list[int]:
+        mixed, plain = self._operands(node)
+        return [register for _, register in mixed] + plain
+
+    def _schedule(self, root: int, tape: int) -> None:
+        """Put what `root` needs on `tape`, or on an earlier one if no unknown enters it."""
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            if node not in self._stage:
+                reads = self._reads(node)
+                if missing := [read for read in reads if read not in self._stage]:
+                    pending += reversed(missing)
+                    continue
+                stage = self._stage[node] = max(self._stage[read] for read in reads)
+                self._steps[tape if stage == _RESIDUAL else stage].append((node, None))
+            pending.pop()
+
+    def _write(self, kept: set[int]) -> tuple[np.ndarray, ...]:
+        steps = [(tape, *step) for tape in range(5) for step in self._steps[tape]]
+        reads = [self._reads(node) if copy is None else [node] for _, node, copy in steps]
+        last_read = {node: at for at, nodes in enumerate(reads) for node in nodes}
+        kept |= self._register.keys()
+        for (tape, _, _), nodes in zip(steps, reads):  # later tapes run again and again
+            kept.update(node for node in nodes if self._stage[node] < min(tape, _RESIDUAL))
+        tapes: list[list[int]] = [[] for _ in range(5)]
+        free: list[int] = []
+        for at, (tape, node, copy) in enumerate(steps):
+            done = {read for read in reads[at] if last_read[read] == at} - kept
+            free += sorted(self._register[read] for read in done)
+            if copy is not None:
+                tapes[tape] += self._dot(copy, [(self._graph.one, node)], [])
+                continue
+            if free and (node not in kept or tape >= _RESIDUAL):
+                self._register[node] = free.pop()
+            else:
+                self._register[node], self.size = self.size, self.size + 1
+            tapes[tape] += self._instruction(node)
+        return tuple(np.array(tape, dtype=np.uint32) for tape in tapes)
+
+    def _instruction(self, node: int) -> list[int]:
+        op, target = self._graph.nodes[node][0], self._register[node]
+        mixed, plain = self._operands(node)
+        if op not in _CODES:
+            return self._dot(target, mixed, plain)
+        common = op == "pow" and self._stage[plain[1]] == _ONCE
+        code = machine.COMMON_POW if common else _CODES[op]
+        return [code, target, *(self._register[read] for read in plain)]
+
+    def _dot(self, target: int, mixed: list[Pair], plain: list[int]) -> list[int]:
+        words = [machine.DOT, target, len(mixed), len(plain) // 2]
+        for scalar, read in mixed:
+            if scalar not in self._scalar:
+                self._scalar[scalar] = len(self._scalar)
+                self._constants.append(self._graph.nodes[scalar][1])
+            words += self._scalar[scalar], self._register[read]
+        return words + [self._register[read] for read in plain]

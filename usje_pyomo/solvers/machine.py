@@ -1,0 +1,194 @@
+"""The compiled half of the kernel: it runs a tape, and Newton's method, on LANES states at once.
+
+This code is the same for every economy, so numba compiles it once and caches it on disk.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from .lanes import LANES, absolute, any_less, exp, first_lane, if_less, load, log, splat, sqrt, store
+
+# An instruction is (operation, result, arguments...). DOT is followed by two counts, and then by
+# that many (scalar, register) pairs and (register, register) pairs.
+DOT, DIV, POW, COMMON_POW, LESS, SELECT, EXP, LOG, SQRT, ABS, SIGN = range(11)
+
+TOLERANCE = 2e-13  # Newton's method stops at this residual,
+NOISE = 2e-11  # or below this one once a step no longer helps
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def _run(tape: Any, memory: int, scalars: Any) -> None:
+    zero, one = splat(0.0), splat(1.0)
+    at = 0
+    while at < len(tape):
+        op, target = tape[at], tape[at + 1]
+        if op == DOT:
+            mixed_end = at + 4 + 2 * tape[at + 2]
+            end = mixed_end + 2 * tape[at + 3]
+            result = zero
+            for i in range(at + 4, mixed_end, 2):
+                result = result + splat(scalars[tape[i]]) * load(memory, tape[i + 1])
+            for i in range(mixed_end, end, 2):
+                result = result + load(memory, tape[i]) * load(memory, tape[i + 1])
+            at = end
+        elif op < SELECT:
+            a, b = load(memory, tape[at + 2]), load(memory, tape[at + 3])
+            at += 4
+            power = first_lane(b)
+            if op == DIV:
+                result = a / b
+            elif op == LESS:
+                result = if_less(a, b, one, zero)
+            elif op == COMMON_POW and abs(power) <= 16 and power == int(power):
+                result = one
+                for _ in range(int(abs(power))):
+                    result = result * a
+                if power < 0:
+                    result = one / result
+            else:
+                result = exp(b * log(a))
+        elif op == SELECT:
+            test = absolute(load(memory, tape[at + 2]))
+            result = if_less(zero, test, load(memory, tape[at + 3]), load(memory, tape[at + 4]))
+            at += 5
+        else:
+            a = load(memory, tape[at + 2])
+            at += 3
+            if op == ABS:
+                result = absolute(a)
+            elif op == SIGN:
+                result = if_less(a, zero, splat(-1.0), if_less(zero, a, one, zero))
+            elif op == SQRT:
+                result = sqrt(a)
+            elif op == EXP:
+                result = exp(a)
+            else:
+                result = log(a)
+        store(memory, target, result)
+
+
+@_compiled
+def _eliminate(memory: int, matrix: int, n: int) -> None:
+    """Solve the n x (n + 1) system at register `matrix`; the last column gets the solution.
+
+    Each lane pivots for itself, and only when a pivot is ten times too small, so that most swaps
+    are skipped. So are rows that hold a zero in every lane.
+    """
+    zero, width = splat(0.0), n + 1
+    for k in range(n):
+        top = matrix + k * width
+        for row in range(top + width, matrix + n * width, width):
+            pivot = absolute(load(memory, top + k)) * splat(10.0)
+            rival = absolute(load(memory, row + k))
+            if any_less(pivot, rival):
+                for j in range(k, width):
+                    a, b = load(memory, top + j), load(memory, row + j)
+                    store(memory, top + j, if_less(pivot, rival, b, a))
+                    store(memory, row + j, if_less(pivot, rival, a, b))
+        inverse = splat(1.0) / load(memory, top + k)
+        for j in range(k + 1, width):
+            store(memory, top + j, load(memory, top + j) * inverse)
+        for row in range(top + width, matrix + n * width, width):
+            factor = load(memory, row + k)
+            if any_less(zero, absolute(factor)):
+                for j in range(k + 1, width):
+                    store(memory, row + j, load(memory, row + j) - factor * load(memory, top + j))
+    for k in range(n - 2, -1, -1):
+        top = matrix + k * width
+        value = load(memory, top + n)
+        for j in range(k + 1, n):
+            value = value - load(memory, top + j) * load(memory, matrix + j * width + n)
+        store(memory, top + n, value)
+
+
+@_compiled
+def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int) -> None:
+    """Newton's method with a back-tracking line search in each lane. See `kernel` for the layout."""
+    n = len(bounds)
+    base, direction, matrix = n, 2 * n, 3 * n
+    zero, one, half = splat(0.0), splat(1.0), splat(0.5)
+    best, best_size, length, going = splat(np.inf), splat(np.inf), one, one
+    for j in range(n):
+        store(memory, base + j, load(memory, j))
+        store(memory, direction + j, zero)
+    for step in range(steps + 1):
+        _run(tapes[2], memory, scalars)
+        merit, size = zero, zero
+        for i in range(n):
+            r = absolute(load(memory, matrix + i * (n + 1) + n))
+            merit = merit + r * r
+            size = if_less(size, r, r, size)
+        better = if_less(merit, best * (one - splat(1e-4) * length), going, zero)
+        stuck = if_less(best_size, splat(NOISE), one, if_less(length, splat(2e-3), one, zero))
+        # A lane that is stuck takes a last step of length zero, back to its best point.
+        shorter = if_less(half, stuck, zero, half * length)
+        retry = if_less(zero, length, if_less(best, splat(np.inf), going, zero), zero)
+        going = if_less(half, better, if_less(size, splat(TOLERANCE), zero, one), retry)
+        length = if_less(half, better, one, shorter)
+        best, best_size = if_less(half, better, merit, best), if_less(half, better, size, best_size)
+        if step == steps or not any_less(half, going):
+            return
+        if any_less(half, better * going):
+            for i in range(n):
+                for j in range(n):
+                    store(memory, matrix + i * (n + 1) + j, zero)
+            _run(tapes[3], memory, scalars)
+            _eliminate(memory, matrix, n)
+        for j in range(n):
+            here = load(memory, j)
+            start = if_less(half, better, here, load(memory, base + j))
+            newton = load(memory, matrix + j * (n + 1) + n)
+            way = if_less(half, better, newton, load(memory, direction + j))
+            store(memory, base + j, start)
+            store(memory, direction + j, way)
+            trial = if_less(zero, length, start - length * way, start)
+            low, high = splat(bounds[j, 0]), splat(bounds[j, 1])
+            trial = if_less(trial, low, low, if_less(high, trial, high, trial))
+            store(memory, j, if_less(half, going, trial, here))
+
+
+@_compiled
+def solve_rows(
+    tapes: Any,
+    registers: Any,
+    scalars: Any,
+    bounds: Any,
+    steps: int,
+    inputs: Any,
+    starts: Any,
+    output_registers: Any,
+    outputs: Any,
+    residuals: Any,
+) -> None:
+    """Solve each row's system; fill `outputs`, and `residuals` with the largest left over."""
+    memory, n = np.int64(registers.ctypes.data), len(bounds)
+    matrix, first_input = 3 * n, 3 * n + n * (n + 1)
+    store(memory, first_input + inputs.shape[1], splat(1.0))
+    _run(tapes[0], memory, scalars)
+    for first in range(0, len(inputs), LANES):
+        for lane in range(LANES):
+            row = min(first + lane, len(inputs) - 1)
+            for j in range(n):
+                registers[j, lane] = starts[row, j]
+            for j in range(inputs.shape[1]):
+                registers[first_input + j, lane] = inputs[row, j]
+        _run(tapes[1], memory, scalars)
+        _newton(tapes, memory, scalars, bounds, steps)
+        _run(tapes[4], memory, scalars)
+        for lane in range(min(LANES, len(inputs) - first)):
+            largest = 0.0
+            for i in range(n):
+                r = abs(registers[matrix + i * (n + 1) + n, lane])
+                largest = max(largest, r) if r == r else np.inf
+            for j in range(len(output_registers)):
+                value = registers[output_registers[j], lane]
+                outputs[first + lane, j] = value
+                if not abs(value) < np.inf:
+                    largest = np.inf
+            residuals[first + lane] = largest

@@ -1,0 +1,109 @@
+"""A solver by its name."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.metadata
+import importlib.util
+import logging
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError, PyomoException
+
+from ..errors import InputError
+from . import casadi_ipopt
+
+HOW_TO_GET = {
+    "ipopt": "pip install casadi; or pip install idaes-pse, then idaes get-extensions",
+    "pounce": "pip install pyomo-pounce",
+    "highs": "pip install highspy",
+    "glpk": "apt install glpk-utils, or conda install -c conda-forge glpk",
+    "cbc": "apt install coinor-cbc, or conda install -c conda-forge coincbc",
+}
+_IPOPT_OPTIONS = {
+    "tol": 1e-13,
+    "constr_viol_tol": 1e-13,
+    "max_iter": 100,
+    "bound_relax_factor": 0.0,  # or powers and logarithms leave their domain
+    "bound_push": 1e-10,
+    "bound_frac": 1e-10,
+    "mu_init": 1e-10,
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ipopt": _IPOPT_OPTIONS,
+    casadi_ipopt.NAME: _IPOPT_OPTIONS,
+    "pounce": _IPOPT_OPTIONS,
+    "highs": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    "cbc": {"primalTolerance": 1e-10, "dualTolerance": 1e-10},
+}
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A Pyomo solver with its options, and a line that says which one it is."""
+
+    engine: Any
+    options: Mapping[str, Any]
+    description: str
+
+    def solve(self, model: Any) -> None:
+        """Leave the solver's last point in the model. The caller judges it by its residual."""
+        try:
+            with _quiet():
+                self.engine.solve(model, options=dict(self.options))
+        except InputError:
+            raise
+        except (ApplicationError, PyomoException, ValueError, RuntimeError):
+            return  # a solver that gave up has no point to offer
+
+
+def find_solver(name: str, options: Mapping[str, Any] | None = None) -> Solver:
+    """Any solver that Pyomo knows. "ipopt" is IDAES's, else one on PATH, else casadi's."""
+    chosen = {**_DEFAULTS.get(name, {}), **(options or {})}
+    if name == "ipopt" and (found := _ipopt_executable()):
+        path, origin = found
+        engine = pyo.SolverFactory("ipopt", executable=path)
+        return Solver(engine, chosen, f"Ipopt{_version(engine)} ({origin})")
+    if name in ("ipopt", casadi_ipopt.NAME):
+        wheel = importlib.metadata.version("casadi")
+        engine = pyo.SolverFactory(casadi_ipopt.NAME)
+        return Solver(engine, chosen, f"Ipopt (in process, from casadi {wheel})")
+    if name == "pounce" and importlib.util.find_spec("pyomo_pounce"):
+        importlib.import_module("pyomo_pounce")  # registers itself
+    with _quiet():
+        engine = pyo.SolverFactory(name)
+        if not engine.available(exception_flag=False):
+            advice = HOW_TO_GET.get(name, "check its spelling, and that it is installed and on PATH")
+            raise InputError(f"The solver '{name}' was not found. To get it: {advice}.")
+    return Solver(engine, chosen, f"{'HiGHS' if name == 'highs' else name}{_version(engine)}")
+
+
+def _ipopt_executable() -> tuple[str, str] | None:
+    if importlib.util.find_spec("idaes"):
+        folder = importlib.import_module("idaes").bin_directory
+        if folder and (path := shutil.which("ipopt", path=folder)):
+            return path, "from IDAES"
+    path = shutil.which("ipopt")
+    return (path, "on PATH") if path else None
+
+
+def _version(engine: Any) -> str:
+    version = engine.version()
+    return " " + ".".join(map(str, version[:3])) if version else ""
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs every failed solve, and here failures are expected and handled."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
