@@ -1,0 +1,42 @@
+"""Uniformly self-justified equilibria, with Pyomo, Ipopt and HiGHS.
+
+The names below are the package's whole public face. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import load, solve
+    from .economy import Economy, Period, State, clip, maximum, minimum
+    from .errors import InputError, SolveError
+    from .shocks import MarkovChain
+    from .solution import Solution
+
+__all__ = [
+    "Economy",
+    "InputError",
+    "MarkovChain",
+    "Period",
+    "Solution",
+    "SolveError",
+    "State",
+    "clip",
+    "load",
+    "maximum",
+    "minimum",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `usje --help` need not wait for Pyomo."""
+    if name in __all__:
+        for module in ("errors", "shocks", "economy", "api"):
+            if found := getattr(import_module(f".{module}", __name__), name, None):
+                return found
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

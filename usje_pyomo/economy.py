@@ -68,8 +68,8 @@ class Economy(ABC):
     """Numbers and arrays by name. Comparative statics can vary each of them."""
     own_states: Mapping[str, Sequence[str]] = MappingProxyType({})
     """For the bases p1, p2 and p3: a forecast variable's own states. By default, all of them."""
-    aliases: Mapping[str, str] = MappingProxyType({})
-    """Formulas in the state that a basis may use by name, such as {"K": "k[1] + k[2]"}."""
+    aliases: Mapping[str, str | Callable[[Mapping[str, Expr]], Expr]] = MappingProxyType({})
+    """Functions of the state that a basis may use by name: formulas, or Python functions."""
     columns: Sequence[str] = ()
     """What a simulation shows. By default: the states and every `Var`."""
     memory: int = 50

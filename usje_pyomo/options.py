@@ -7,7 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from .errors import suggest
 
 Positive = Annotated[float, Field(gt=0)]
-Count = Annotated[int, Field(ge=1)]
+Whole = BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)
+Count = Annotated[int, Field(ge=1), Whole]  # so that 1e6 periods can be written that way
 
 
 class Options(BaseModel):

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..solvers.registry import Solver
 from ..solvers.system import Sensitivity
 
 RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
-_GIVE_UP = 5  # states in a row that the NLP solver fails on, after which it is not asked again
+_GIVE_UP = 3  # states in a row that the NLP solver fails on, after which it is not asked again
 _WORKER = "usje-worker"
 _NLP_LOCK = threading.Lock()  # there is one Pyomo model, and MUMPS is not thread-safe
 _Item, _Result = TypeVar("_Item"), TypeVar("_Result")
@@ -36,12 +36,16 @@ class Policy:
     start
         Shocks x (1 + state variables) x variables: where a solve starts, as a linear function of
         the state's distance from `centre`.
+    fence
+        While a run is under way, the lowest and highest next states that it trusts. An equilibrium
+        that leads beyond them counts as unsolved. A finished solution has none.
     """
 
     coefficients: np.ndarray
     parameters: np.ndarray
     centre: np.ndarray
     start: np.ndarray
+    fence: np.ndarray | None = None
 
     @property
     def scalars(self) -> np.ndarray:
@@ -49,6 +53,10 @@ class Policy:
 
     def moved(self, step: np.ndarray) -> Policy:
         return replace(self, coefficients=self.coefficients + step)
+
+    def trusts(self, states: np.ndarray) -> np.ndarray:
+        low, high = (-np.inf, np.inf) if self.fence is None else self.fence
+        return ((low <= states) & (states <= high)).all(1)
 
     def starts(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Rows x variables."""
@@ -106,9 +114,10 @@ class EquilibriumSolver:
     Where a state has several equilibria, the one selected is the first that these find:
 
     1. Newton's method from the policy's linear start;
-    2. Newton's method along the line from the initial state, in 8 and then 64 steps;
+    2. Newton's method along the line from the initial state, in 6 steps;
     3. Newton's method from each of a fixed list of scattered starts;
-    4. the NLP solver from the linear start, and then from the economy's guess.
+    4. as 2, in 60 steps;
+    5. the NLP solver from the linear start, and then from the economy's guess.
 
     So the selection depends on the policy, the state and the shock alone.
     """
@@ -156,36 +165,41 @@ class EquilibriumSolver:
     def solve(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, insist: bool = True
     ) -> Equilibria:
-        """The selected equilibria. Without `insist`, what the kernel fails on is left unsolved."""
+        """The selected equilibria. Without `insist`, the kernel's first three tries are all."""
         rows = len(states)
         outputs = np.zeros((rows, len(self.system.outputs)))
         found = Equilibria(states, shocks, outputs, np.zeros(rows, bool), self.system)
         if self.uses_kernel:
-            self._in_parts(lambda part: self._by_kernel(policy, found.take(part)), rows)
-        if not self.uses_kernel or (insist and not found.solved.all()):
+            self._in_parts(lambda part: self._by_kernel(policy, found.take(part), insist), rows)
+        if (insist or not self.uses_kernel) and not found.solved.all():
             failures = 0
             for row in np.flatnonzero(~found.solved):
                 one = found.take(slice(row, row + 1))
                 for start in (policy.starts(one.states, one.shocks), self.system.guess[None]):
                     if not one.solved[0]:
                         _copy(self.by_nlp(policy, one.states, one.shocks, start), one, slice(None))
-                failures = 0 if one.solved[0] else failures + 1
+                failures = 0 if _trusted(policy, one)[0] else failures + 1
                 if failures == _GIVE_UP:
                     break
-        return found
+        return replace(found, solved=_trusted(policy, found))
 
-    def _by_kernel(self, policy: Policy, found: Equilibria) -> None:
+    def _by_kernel(self, policy: Policy, found: Equilibria, insist: bool) -> None:
         states, shocks = found.states, found.shocks
-        _copy(self.by_newton(policy, states, shocks, policy.starts(states, shocks)), found, slice(None))
-        if found.solved.all():
-            return
-        for steps in (8, 64):
-            if len(rows := np.flatnonzero(~found.solved)):
-                _copy(self._follow(policy, states[rows], shocks[rows], steps), found, rows)
-        for shift in self.scatter:
-            if len(rows := np.flatnonzero(~found.solved)):
-                starts = policy.starts(states[rows], shocks[rows]) + shift
-                _copy(self.by_newton(policy, states[rows], shocks[rows], starts), found, rows)
+        first = self.by_newton(policy, states, shocks, policy.starts(states, shocks))
+        _copy(first, found, slice(None))
+        tries = [partial(self._follow, steps=6), self._scattered, partial(self._follow, steps=60)]
+        for attempt in tries if insist else tries[:2]:
+            if found.solved.all():
+                return
+            rows = np.flatnonzero(~found.solved)
+            _copy(attempt(policy, states[rows], shocks[rows]), found, rows)
+
+    def _scattered(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
+        count = len(self.scatter)
+        starts = (policy.starts(states, shocks)[:, None] + self.scatter).reshape(len(states) * count, -1)
+        found = self.by_newton(policy, states.repeat(count, 0), shocks.repeat(count), starts)
+        first = found.solved.reshape(-1, count).argmax(1)
+        return found.take(np.arange(len(states)) * count + first)
 
     @cached_property
     def scatter(self) -> np.ndarray:
@@ -287,6 +301,12 @@ class EquilibriumSolver:
             return sensitivity(found.values[part], inputs[part], policy.scalars, weights[which[part]])
 
         return np.vstack(self._in_parts(work, len(which)))
+
+
+def _trusted(policy: Policy, found: Equilibria) -> np.ndarray:
+    if policy.fence is None:
+        return found.solved
+    return found.solved & policy.trusts(found.next_states(found.shocks))
 
 
 def _copy(source: Equilibria, target: Equilibria, rows: np.ndarray | slice) -> None:

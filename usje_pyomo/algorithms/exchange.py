@@ -2,156 +2,170 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .equilibria import Policy
-from .paths import Paths, Visits
-from .points import PointSet, levels
-from .problem import Problem, Progress, Report, Stall
+from .auto_basis import grow, wants_terms
+from .paths import Paths
+from .points import levels
+from .problem import Progress, Report, Stall
+from .run import Round, Run
 from .search import search
 from .survey import Survey
-from .swaps import admit, retire
+from .swaps import admit, fenced, retire
 from .time_iteration import time_iteration
 from .verify import Evidence, gather_evidence
 
-ROUND, CHECK = 1, 2  # purposes of random streams
+START, ROUND, CHECK = range(3)  # purposes of random streams
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
+_PATIENCE = 15  # rounds without progress
+_RETIRING = 30  # rounds in which points may be retired; later it would only unsettle the run
 
 
-@dataclass(frozen=True)
-class Round:
-    """One line of a run's history."""
-
-    attempt: int
-    periods: int
-    exceeded: int
-    worst_ratio: float
-    searched_ratio: float | None
-    largest_bound: float
-    retired: int
-
-
-@dataclass(frozen=True)
-class Run:
-    """All that a run needs in order to go on: a checkpoint holds exactly this."""
-
-    problem: Problem
-    policy: Policy
-    sets: list[PointSet]
-    visits: Visits
-    attempt: int
-    worst_case: bool
-    eta: float
-    history: tuple[Round, ...] = ()
-
-    @property
-    def rounds(self) -> list[Round]:
-        """Those of this attempt."""
-        return [line for line in self.history if line.attempt == self.attempt]
-
-    @property
-    def radius(self) -> float:
-        """How far a point may be put from a visited state: eta, unless they spread less."""
-        return min(self.eta, self.problem.region.spread(self.visits.states))
-
-
-def exchange(run: Run, report: Report, keep: Callable[[Run], None]) -> tuple[Run, Evidence]:
-    """Go on until fresh evidence bears out the bounds. `keep` gets the run after every round."""
-    while len(run.rounds) < run.problem.settings.exchange.max_rounds:
-        run, evidence = _round(run, report)
-        if evidence is not None:
-            return run, evidence
-        keep(run)
+def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:
+    """Yield the run after each round, and last with fresh evidence that bears out its bounds."""
+    while True:
         _watch(run)
-    raise Stall("bounds are still exceeded; raise exchange.max_rounds, or exchange.eta")
+        run, evidence = _round(run, report)
+        yield run, evidence
+        if evidence is not None:
+            return
+
+
+def fresh_evidence(run: Run) -> Evidence:
+    problem = run.problem
+    seed = [problem.settings.seed, CHECK, run.attempt, len(run.history)]
+    policy, bounds = replace(run.policy, fence=None), levels(problem, run.sets)
+    periods = problem.effort.verify_periods
+    return gather_evidence(problem, policy, bounds, periods, seed, run.worst_case)
 
 
 def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
     problem, options = run.problem, run.problem.settings.verify
-    purpose = run.attempt, len(run.history)
-    run, paths, searched = _look(run, problem.random(ROUND, *purpose), report)
-    policy, sets, retired, evidence = run.policy, run.sets, 0, None
-    surveys = [survey for survey in (paths, searched) if survey]
+    states = np.concatenate([run.visits.states, *(own.visits.states for own in run.sets)])
+    run = replace(run, policy=fenced(problem, run.policy, states, run.eta))
+    run, surveys = _look(run, problem.random(ROUND, run.attempt, len(run.history)), report)
+    evidence, retired = None, 0
     if (
-        max(survey.worst for survey in surveys) <= 1 + (options.ratio - 1) / 2
-        and paths.exceeded <= options.share * paths.states / 2
-        and not any(survey.failures for survey in surveys)
+        max(seen.worst for seen in surveys) <= 1 + (options.ratio - 1) * 0.75
+        and surveys[0].exceeded <= options.share * surveys[0].states
+        and all(seen.failures <= 1e-5 * seen.states for seen in surveys)
+        and not wants_terms(run, 1.0)
     ):
-        report(Progress("time iteration"))
-        policy, sets = time_iteration(problem, policy, sets, 0.0)
+        for _ in range(3 if _replay_interval(run) == 1 else 1):
+            run, count = _retire(run, report)
+            run, retired = _iterate(run, 0.0, report), retired + count
+            if not count:
+                break
         report(Progress("verify"))
-        seed = [problem.settings.seed, CHECK, *purpose]
-        periods = problem.effort.verify_periods
-        evidence = gather_evidence(
-            problem, policy, levels(problem, sets), periods, seed, run.worst_case
-        )
-        if evidence.failures(options):  # now it has been seen, and the next check draws anew
-            paths, searched = evidence.paths, evidence.searched
-            surveys, evidence = [survey for survey in (paths, searched) if survey], None
+        evidence = fresh_evidence(run)
+        if evidence.failures(options) or wants_terms(run, 1.0):  # the next check draws anew
+            surveys, evidence = [s for s in (evidence.paths, evidence.searched) if s], None
+    elif len(run.rounds) and len(run.rounds) % _replay_interval(run) == 0:
+        run, retired = _retire(run, report)
     if evidence is None:
-        tolerance = 1e-2 if max(survey.worst for survey in surveys) > 1.2 else 1e-3
-        report(Progress("exchange"))
-        count = problem.bases.largest + 1
-        sets = admit(problem, policy, sets, [s.worst_of_each(count) for s in surveys], run.radius)
-        report(Progress("time iteration"))
-        policy, sets = time_iteration(problem, policy, sets, tolerance)
-        if _may_retire(run):
-            report(Progress("exchange"))
-            sets, retired = retire(problem, policy, sets, run.visits, run.eta)
-            if retired:
-                report(Progress("time iteration"))
-                policy, sets = time_iteration(problem, policy, sets, tolerance)
+        run = _improve(run, surveys, report)
     line = Round(
-        run.attempt,
-        paths.states,
-        paths.exceeded,
-        paths.worst,
-        searched.worst if searched else None,
-        max(own.level for own in sets),
-        retired,
+        attempt=run.attempt,
+        periods=surveys[0].states,
+        exceeded=surveys[0].exceeded,
+        unsolved=sum(seen.failures for seen in surveys),
+        worst_ratio=surveys[0].worst,
+        searched_ratio=surveys[1].worst if run.worst_case else None,
+        retired=retired,
+        terms=[len(own) for own in run.problem.bases.terms],
+        bounds=levels(problem, run.sets).max(1).tolist(),
     )
-    run = replace(run, policy=policy, sets=sets, history=(*run.history, line))
-    report(Progress("exchange", _describe(run, line)))
+    run = replace(run, history=(*run.history, line))
+    report(Progress("exchange", _describe(len(run.history), line)))
     return run, evidence
 
 
-def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, Survey, Survey | None]:
-    """Survey random paths and, if asked, the search: each finds peaks that the other misses."""
+def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list[Survey]]:
+    """Survey random paths and then, if asked, the search: each finds peaks that the other misses."""
     problem, bounds = run.problem, levels(run.problem, run.sets)
     report(Progress("paths"))
-    paths, walker = Survey(problem, bounds), Paths(problem, run.policy, run.visits, rng)
-    for step in walker.walk(-(-problem.effort.periods // len(run.visits)), insist=False):
-        paths.add(*step)
-        if paths.exceeded > _ENOUGH * bounds.size:
+    surveys, paths = [Survey(problem, bounds)], Paths(problem, run.policy, run.visits, rng)
+    for step in paths.walk(-(-problem.effort.periods // len(run.visits)), insist=False):
+        surveys[0].add(*step)
+        if surveys[0].exceeded > _ENOUGH * bounds.size:
             break
-    searched = None
     if run.worst_case:
         report(Progress("search"))
-        searched = Survey(problem, bounds)
-        for step in search(problem, run.policy, walker.here, rng, insist=False):
-            searched.add(*step)
-    return replace(run, visits=walker.here), paths, searched
+        surveys.append(Survey(problem, bounds))
+        for step in search(problem, run.policy, paths.here, rng, insist=False):
+            surveys[1].add(*step)
+    return replace(run, visits=paths.here), surveys
 
 
-def _may_retire(run: Run) -> bool:
+def _improve(run: Run, surveys: list[Survey], report: Report) -> Run:
+    problem, worst = run.problem, max(seen.worst for seen in surveys)
+    tolerance = 1e-2 if worst > 1.1 else 1e-5
+    # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
+    crowded = surveys[0].exceeded > 5 * problem.settings.verify.share * surveys[0].states
+    for _ in range(3 if crowded and worst < 1.02 and problem.solver.uses_kernel else 1):
+        report(Progress("exchange"))
+        ascent = min(run.ascent, run.radius)
+        sets = admit(problem, run.policy, run.sets, surveys, run.radius, ascent)
+        run = _iterate(replace(run, sets=sets), tolerance, report)
+    # Bounds still rise while errors are far over them, so terms are added with room to spare.
+    if wants_terms(run, 0.9 if worst > 1.1 else 1.0):
+        report(Progress("choose terms"))
+        run = _iterate(grow(run), tolerance, report)
+    return run
+
+
+def _iterate(run: Run, tolerance: float, report: Report) -> Run:
+    report(Progress("time iteration"))
+    policy, sets = time_iteration(run.problem, run.policy, run.sets, tolerance)
+    return replace(run, policy=policy, sets=sets)
+
+
+def _retire(run: Run, report: Report) -> tuple[Run, int]:
+    if len(run.rounds) > _RETIRING:
+        return run, 0
+    report(Progress("exchange"))
+    sets, count = retire(run.problem, run.policy, run.sets, run.visits, run.eta)
+    return replace(run, sets=sets), count
+
+
+def _replay_interval(run: Run) -> int:
     """Playing histories again is dear, so it gets a share of the rounds that fits its cost."""
     problem = run.problem
     cost = (problem.bases.size + len(run.sets)) * problem.economy.memory
-    return (len(run.rounds) + 1) % (cost // (3 * problem.effort.periods) + 1) == 0
+    return cost // (3 * problem.effort.periods) + 1
 
 
 def _watch(run: Run) -> None:
-    bounds = [line.largest_bound for line in run.rounds]
-    if bounds[-1] > run.problem.system.forecast_sizes.max():
+    """Raise Stall if the rounds have stopped getting anywhere."""
+    rounds = run.rounds
+    if not rounds:
+        return
+    if (np.array(rounds[-1].bounds) > run.problem.system.forecast_sizes).any():
         raise Stall("the forecast errors grew as large as the variables; choose a richer basis")
+    rounds = [line for line in rounds if line.terms == rounds[-1].terms]
+    if len(rounds) <= _PATIENCE:
+        return
+    excess = [max(line.worst_ratio, line.searched_ratio or 0) - 1 for line in rounds]
+    shares = [(line.exceeded + line.unsolved) / line.periods for line in rounds]
+    if all(line.unsolved for line in rounds[-_PATIENCE // 2 :]):
+        raise Stall(
+            "some reachable states keep having no temporary equilibrium; check that every age "
+            "can repay the most that it may borrow, or choose a richer basis"
+        )
+    if len(rounds) >= 2 * _PATIENCE and all(
+        np.median(series[-_PATIENCE:]) >= 0.9 * np.median(series[-2 * _PATIENCE : -_PATIENCE])
+        for series in (excess, shares)
+    ):
+        raise Stall("the bounds keep being exceeded; raise exchange.eta or exchange.points")
 
 
-def _describe(run: Run, line: Round) -> str:
+def _describe(number: int, line: Round) -> str:
     searched = "" if line.searched_ratio is None else f", searched {line.searched_ratio:.3f}"
+    unsolved = f", {line.unsolved:,} states set aside" if line.unsolved else ""
     return (
-        f"round {len(run.rounds)}: {line.exceeded:,} of {line.periods:,} periods over, "
-        f"worst ratio {line.worst_ratio:.3f}{searched}, largest bound {line.largest_bound:.3e}"
+        f"round {number}: bound {max(line.bounds):.3e}; {line.exceeded:,} of {line.periods:,} "
+        f"periods over, worst ratio {line.worst_ratio:.3f}{searched}{unsolved}"
     )

@@ -63,10 +63,15 @@ def extremal_visits(sets: list[PointSet]) -> tuple[Visits, np.ndarray]:
     return Visits.join(parts), np.repeat([own.variable for own in sets], list(map(len, parts)))
 
 
-def solve_points(problem: Problem, policy: Policy, sets: list[PointSet]) -> list[Equilibria]:
+def solve_points(
+    problem: Problem, policy: Policy, sets: list[PointSet], insist: bool = True
+) -> list[Equilibria]:
     states = np.concatenate([own.visits.states for own in sets])
     shocks = np.concatenate([own.visits.shocks for own in sets])
-    found = problem.solver.solve(policy, states, shocks)
+    found = problem.solver.solve(policy, states, shocks, insist=False)
+    # Many failures at once mean a bad policy, not hard states, and Ipopt is slow to give up.
+    if insist and problem.solver.uses_kernel and 0 < (~found.solved).sum() <= 10:
+        found = problem.solver.solve(policy, states, shocks)
     ends = np.cumsum([len(own.visits) for own in sets])
     return [found.take(slice(end - len(own.visits), end)) for own, end in zip(sets, ends)]
 

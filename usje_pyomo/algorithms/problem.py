@@ -47,6 +47,21 @@ class Problem:
         self.allowed = economy.chain.transition > 0
         self.noise = 1e-10 * self.system.forecast_sizes  # errors below this are rounding
 
+    def check(self) -> None:
+        """Raise now what would otherwise go wrong only late in a run."""
+        for name in self.economy.columns:
+            self.system.evaluate.check(name, self.system.names[name])
+        for name, (error, _) in self.system.period.euler_errors.items():
+            self.system.evaluate.check(name, error)
+        for own in self.economy.own_states.values():
+            for name in own:
+                self.system.period.state[name]
+        self.nlp.check(linear=False)
+        self.lp.check(linear=True)
+
+    def with_bases(self, bases: Bases) -> Problem:
+        return Problem(self.economy, bases, self.settings)
+
     @cached_property
     def lp(self) -> Solver:
         return find_solver(self.settings.solvers.lp, self.settings.solvers.lp_options)

@@ -22,8 +22,8 @@ class ExchangeOptions(Options):
     search: Annotated[str, one_of("worst-case", "paths")] = "worst-case"
     points: Count | None = None  # the paper's n
     periods: Count | None = None  # its m
-    eta: Annotated[float, Field(ge=0)] | None = None
-    max_rounds: Count = 150
+    eta: Positive | None = None
+    max_rounds: Count = 200
     restarts: Annotated[int, Field(ge=0)] = 4
 
 

@@ -17,24 +17,28 @@ from .equilibria import Equilibria, Policy
 from .paths import Paths, Visits, at_centre
 from .problem import Problem, Stall
 from .settings import Settings
+from .swaps import fenced
 
 _FIRST_RADIUS = 0.05
 
 
 def start(
-    economy: Economy, settings: Settings, eta: float, rng: np.random.Generator
+    economy: Economy, settings: Settings, radius: float, rng: np.random.Generator
 ) -> tuple[Problem, Policy, Visits]:
-    """The problem on the chosen bases, a policy for it, and states that this policy visits."""
+    """The problem on the chosen bases, a policy for it, and states that this policy visits.
+
+    The cloud reaches `radius` beyond the simulated states.
+    """
     few = settings.exchange.model_copy(update={"points": None})
     pilot = Problem(economy, linear_bases(economy), settings.model_copy(update={"exchange": few}))
     region = pilot.region
     cloud = region.jitter(np.tile(region.centre, (_size(pilot), 1)), _FIRST_RADIUS, rng)
     policy = pilot.solver.first_policy(_fit(pilot, cloud, _guesses(pilot, cloud)))
     policy = regress(pilot, policy, cloud)
-    policy, visits = _follow(pilot, policy, None, max(eta, 0.01), 2, rng, least=0.01)
+    policy, visits = follow(pilot, policy, None, max(radius, 0.01), 2, rng, least=0.01)
 
     problem = Problem(economy, choose_bases(economy, settings.forecast, visits.states), settings)
-    cloud = _cloud(problem, visits, max(eta, 0.01), rng, least=0.01)
+    cloud = _cloud(problem, visits, max(radius, 0.01), rng, least=0.01)
     found = _every_shock(pilot, policy, cloud)
     cloud = cloud[found.solved.reshape(pilot.shocks, -1).all(0)]
     if not len(cloud):
@@ -43,7 +47,19 @@ def start(
     actual = pilot.solver.evaluate(policy, found, pilot.system.actual)
     coefficients = _fit(problem, cloud, actual.reshape(pilot.shocks, len(cloud), -1))
     policy = regress(problem, replace(policy, coefficients=coefficients), cloud)
-    return problem, *_follow(problem, policy, visits, eta, 2, rng)
+    radius = max(radius, guard_radius(problem, policy, cloud))
+    return problem, *follow(problem, policy, visits, radius, 2, rng)
+
+
+def guard_radius(problem: Problem, policy: Policy, states: np.ndarray) -> float:
+    """How far beyond the visited states a crude forecast must be held down.
+
+    A forecast error moves the next state by about its own size. Fitted on less than that, a cubic
+    in one variable can turn non-monotone where it is still used, and equilibria then vanish.
+    """
+    found = _every_shock(problem, policy, states[: _size(problem)])
+    errors = np.abs(found.errors[found.solved]) / problem.system.forecast_sizes
+    return min(2.5 * float(errors.max(initial=0)), 0.15)
 
 
 def _size(problem: Problem) -> int:
@@ -111,7 +127,7 @@ def _cloud(
     return region.jitter(states[: _size(problem)], radius, rng)
 
 
-def _follow(
+def follow(
     problem: Problem,
     policy: Policy,
     visits: Visits | None,
@@ -121,9 +137,11 @@ def _follow(
     least: float = 0.0,
 ) -> tuple[Policy, Visits]:
     """Simulate and refit on the simulated states, several times; then simulate once more."""
-    visits = visits or at_centre(problem, policy, problem.effort.chains, rng)
+    first = at_centre(problem, policy, problem.effort.chains, rng)
+    visits = visits or first
     for time in range(times + 1):
-        paths = Paths(problem, policy, visits, rng)
+        trusted = policy if visits is first else fenced(problem, policy, visits.states, radius)
+        paths = Paths(problem, trusted, visits, rng)
         visits = paths.skip(problem.economy.memory // 3 + 1, insist=False)
         if paths.failures > len(visits):
             raise Stall("most simulated paths reach states with no temporary equilibrium")

@@ -8,8 +8,15 @@ from .equilibria import Equilibria
 from .paths import Visits
 from .problem import Problem
 
+OUTERMOST = 6  # states kept at each end of each axis
 _KEPT = 256  # suspects for each fit
 _NEAR = 0.9  # of the bound, from where a state is a suspect
+
+
+def outermost_rows(states: np.ndarray, count: int) -> np.ndarray:
+    """2 x count x axes: the rows with the lowest and the highest values, outermost first."""
+    order = np.argsort(states, axis=0, kind="stable")
+    return np.array([order[:count], order[::-1][:count]])
 
 
 class Survey:
@@ -23,9 +30,21 @@ class Survey:
         self._held = 0
         self.states = self.exceeded = self.failures = 0
         self.worst = 0.0
+        self.outermost: list[Visits] = []  # one entry, once there are states
+        self._inner: np.ndarray | None = None
+
+    def _widen(self, visits: Visits) -> None:
+        joined = Visits.join([*self.outermost, visits])
+        rows = outermost_rows(joined.states, OUTERMOST)
+        self.outermost = [joined.take(np.unique(rows))]
+        self._inner = np.take_along_axis(joined.states, rows[:, -1], axis=0)
 
     def add(self, visits: Visits, found: Equilibria) -> np.ndarray:
         """Returns the rows that are over a bound."""
+        if self._inner is None:
+            self._widen(visits)
+        elif (outer := (visits.states < self._inner[0]) | (visits.states > self._inner[1])).any():
+            self._widen(visits.take(outer.any(1)))
         errors = found.errors
         if not found.solved.all():
             self.failures += int((~found.solved).sum())
@@ -48,6 +67,8 @@ class Survey:
         self.exceeded += other.exceeded
         self.failures += other.failures
         self.worst = max(self.worst, other.worst)
+        for visits in other.outermost:
+            self._widen(visits)
         if other._suspects:
             self._hold(*other._prune())
 

@@ -6,86 +6,87 @@ from dataclasses import replace
 
 import numpy as np
 
+from .ascent import climb
 from .equilibria import Policy
 from .paths import Visits, replay
 from .points import PointSet, best_fit, extremal_visits, solve_points
 from .problem import Problem
+from .survey import OUTERMOST, Survey, outermost_rows
 
 REACH = 0.8  # of eta. The rest is room for a visited state to drift as the policy changes.
-_STEPS = 6  # of gradient ascent
 
 
 def first_points(
-    problem: Problem, visits: Visits, radius: float, rng: np.random.Generator
+    problem: Problem,
+    visits: Visits,
+    radius: float,
+    rng: np.random.Generator,
+    known: Visits | None = None,
 ) -> list[PointSet]:
-    """For each shock, visited states from which it can follow, with some jitter."""
+    """For each shock: visited states that it can follow, with jitter; the rim; and any `known`."""
     sets = {}
     count = problem.effort.points
+    edge = Visits.join([rim(problem, visits, radius), *([known] if known else [])])
     for shock in range(problem.shocks):
         rows = np.flatnonzero(problem.allowed[visits.histories[:, -1], shock])
         rows = rng.permutation(rows if len(rows) else len(visits))
         chosen = visits.take(rows[np.arange(count) % len(rows)])
         states = problem.region.jitter(chosen.states, REACH * radius, rng)
         points = Visits(states, np.full(count, shock), chosen.histories)
+        points = Visits.join([points, edge.take(edge.shocks == shock)])
         for variable in range(problem.variables):
             sets[variable, shock] = PointSet.of(problem, variable, shock, points)
     return [sets[key] for key in sorted(sets)]
 
 
-def climb(
-    problem: Problem, policy: Policy, visits: Visits, variables: np.ndarray, radius: float
-) -> Visits:
-    """Gradient ascent on each state's error, within reach of that state and the feasible set.
+def fenced(problem: Problem, policy: Policy, states: np.ndarray, eta: float) -> Policy:
+    """The policy, trusted a little beyond `states`.
 
-    A step that does not raise the error is taken back and shortened. The paper stops at the first
-    step that does. A few more find the peaks inside the visited set, which no long step passes.
+    Far from its points a polynomial forecast is arbitrary, and so are the equilibria that lead
+    there. Exchanging those would wreck a fit, so the visited set may only widen step by step.
     """
-    solver, region, reach = problem.solver, problem.region, REACH * radius
-    best = solver.solve(policy, visits.states.copy(), visits.shocks)
-    rows = np.arange(len(visits))
-    signs = np.sign(best.errors[rows, variables])
-    lengths, slopes = np.full(len(rows), reach), np.zeros(visits.states.shape)
-    rows = moved = rows[best.solved]
-    for _ in range(_STEPS if solver.uses_kernel else 2):
-        if len(moved):
-            steep = solver.error_gradients(policy, best.take(moved), variables[moved]) * region.scale
-            slopes[moved] = np.nan_to_num(steep) * signs[moved, None]
-        if not len(rows := rows[slopes[rows].any(1)]):
-            break
-        steps = (best.states[rows] - visits.states[rows]) / region.scale
-        steps += slopes[rows] * (lengths[rows] / np.linalg.norm(slopes[rows], axis=1))[:, None]
-        steps *= reach / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), reach + 1e-300)
-        trial = region.move(visits.states[rows], steps)
-        there = solver.solve(policy, trial, visits.shocks[rows], insist=False)
-        gains = (there.errors - best.errors[rows])[np.arange(len(rows)), variables[rows]]
-        better = there.solved & (gains * signs[rows] > 0)
-        moved = rows[better]
-        best.states[moved], best.outputs[moved] = trial[better], there.outputs[better]
-        lengths[rows[~better]] /= 3
-    return replace(visits, states=best.states)
+    low, high = states.min(0), states.max(0)
+    margin = 0.25 * (high - low) + max(eta, 0.01) * problem.region.scale
+    return replace(policy, fence=np.array([low - margin, high + margin]))
+
+
+def rim(problem: Problem, visits: Visits, radius: float) -> Visits:
+    """The visited states that are furthest along each axis, moved further, with every shock.
+
+    They hold a fit down where next period's state may fall, before any error is seen there.
+    """
+    table = outermost_rows(visits.states, OUTERMOST if problem.solver.uses_kernel else 1)
+    rows, axes = table.ravel(), np.eye(visits.states.shape[1])
+    steps = np.vstack([np.tile(sign * axes, (table.shape[1], 1)) for sign in (-1, 1)])
+    states = problem.region.move(visits.states[rows], REACH * radius * steps)
+    which, shocks = np.nonzero(problem.allowed[visits.histories[rows, -1]])
+    return Visits(states[which], shocks, visits.histories[rows[which]])
 
 
 def admit(
     problem: Problem,
     policy: Policy,
     sets: list[PointSet],
-    suspects: list[dict[tuple[int, int], Visits]],
+    surveys: list[Survey],
     radius: float,
+    ascent: float,
 ) -> list[PointSet]:
-    """Climb from the suspects, and offer the results to every fit of their shock.
+    """Climb from the surveys' worst states, and offer the results to every fit of their shock.
 
     One solve gives the errors of all variables, so each fit is offered the others' points too.
     """
-    entries = [(key[0], visits) for source in suspects for key, visits in source.items()]
-    if not entries:
-        return sets
-    variables = np.repeat([k for k, _ in entries], [len(visits) for _, visits in entries])
-    new = climb(problem, policy, Visits.join([visits for _, visits in entries]), variables, radius)
-    result = list(sets)
+    count = problem.bases.largest + 1
+    entries = [(k, own) for seen in surveys for (k, _), own in seen.worst_of_each(count).items()]
+    new = rim(problem, Visits.join([part for seen in surveys for part in seen.outermost]), radius)
+    if entries:
+        variables = np.repeat([k for k, _ in entries], [len(own) for _, own in entries])
+        suspects = Visits.join([own for _, own in entries])
+        new = Visits.join([climb(problem, policy, suspects, variables, REACH * ascent), new])
+    new, result = new.take(np.flatnonzero(policy.trusts(new.states))), list(sets)
     for shock in np.unique(new.shocks):
         places = range(shock, len(sets), problem.shocks)
         pool = Visits.join([*(sets[i].visits for i in places), new.take(new.shocks == shock)])
-        found = problem.solver.solve(policy, pool.states, pool.shocks)
+        found = problem.solver.solve(policy, pool.states, pool.shocks, insist=False)
         design, first = problem.bases.design(pool.states), 0
         for i in places:
             own, rows = sets[i], np.arange(first, first + len(sets[i].visits))

@@ -62,7 +62,7 @@ def time_iteration(
 def _sweep(
     problem: Problem, policy: Policy, sets: list[PointSet], may_drop: bool = False
 ) -> _Sweep | None:
-    found = solve_points(problem, policy, sets)
+    found = solve_points(problem, policy, sets, insist=may_drop)
     sets = list(sets)
     for i, equilibria in enumerate(found):
         if not equilibria.solved.all():

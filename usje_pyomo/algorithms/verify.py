@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..formulations.minimax import solve_minimax
+from ..formulations.minimax import Design, solve_minimax
 from .equilibria import Equilibria, Policy
 from .paths import Paths, Visits, at_centre
 from .points import PointSet, extremal_visits, levels, solve_points
@@ -224,7 +224,12 @@ def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> floa
         if not found.solved.all():
             return np.inf
         errors = found.errors[:, own.variable]
-        optimum = solve_minimax(own.design, errors, problem.lp).error
+        # No fit does better on all points than the best one does on some, so those near the
+        # bound are enough to show that it is optimal.
+        near = np.argsort(-np.abs(errors), kind="stable")[: 2 * len(own.certificate[0])]
+        near = np.union1d(near, own.certificate[0])
+        design = Design(own.design.matrix[near], own.design.sizes)
+        optimum = solve_minimax(design, errors[near], problem.lp).error
         gap = max(abs(optimum - bound), np.abs(errors).max() - bound)
         worst = max(worst, gap / problem.system.forecast_sizes[own.variable])
     return float(worst)

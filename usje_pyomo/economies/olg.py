@@ -233,7 +233,7 @@ class ExchangeOLG(LifeCycle):
         backing = list(dict.fromkeys((a, str(j.tree)) for a in self.traders for j in self.loans))
         loans = {loan.name: loan for loan in self.loans}
         ratio = {j.name: period.parameters[self._key(j, "collateral")] for j in self.loans}
-        block.owed = pyo.Var(owing, initialize=0.01 * scale)
+        block.owed = pyo.Var(owing, initialize=0.3 * scale)
         block.wedge = pyo.Var(owing, initialize=0.0)
         block.premium = pyo.Var(backing, initialize=0.0)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations_with_replacement
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +17,7 @@ from ..economy import Economy
 from ..errors import InputError, suggest
 from ..options import Options, Positive, one_of
 from .bases import Bases
-from .formula import Formula, formula_of
+from .formula import Formula
 
 _FAMILIES = ("p1", "p2", "p3", "polynomial", "chebyshev", "spline", "custom", "auto")
 _MARGIN = 0.1  # of the visited range, added on each side of a basis's domain
@@ -28,7 +28,7 @@ class BasisOptions(Options):
     degree: Annotated[int, Field(ge=0, le=limits.TERMS)] | None = None
     knots: Annotated[int, Field(ge=2, le=limits.TERMS)] | list[float] = 12
     state: str | None = None
-    terms: list[str | Callable[..., Any]] = []
+    terms: list[str] = []
 
 
 class ForecastOptions(BasisOptions):
@@ -75,9 +75,8 @@ def _extra(economy: Economy, variable: str, options: BasisOptions) -> list[str]:
     constants = {k: float(np.asarray(v)) for k, v in economy.parameters.items() if not np.ndim(v)}
     if index := re.search(r"\[(\d+)", variable):
         constants["a"] = int(index[1])
-    texts = [term if isinstance(term, str) else formula_of(term, economy) for term in options.terms]
     try:
-        return [Formula(text, economy, constants).text for text in texts]
+        return [Formula(text, economy, constants).text for text in options.terms]
     except InputError as error:
         raise InputError(f"forecast.terms, for {variable}: {error}") from None
 
@@ -145,3 +144,14 @@ def _splines(
     x = f"clip({name}, {padded[degree]}, {padded[-degree - 1]})"
     spans = [padded[i : i + degree + 2] for i in range(len(padded) - degree - 1)]
     return [f"bspline({x}, {', '.join(span)})" for span in spans[1:-1]]
+
+
+def factors_of(term: str, states: Sequence[str]) -> tuple[int, ...] | None:
+    """The inverse of `monomial`, as positions in `states`. None for any other term."""
+    factors: list[int] = []
+    for part in term.split("*") if term != "1" else ():
+        name, _, power = part.partition("^")
+        if name not in states or not (power or "1").isdigit():
+            return None
+        factors += [states.index(name)] * int(power or 1)
+    return tuple(sorted(factors))

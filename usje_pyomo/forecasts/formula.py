@@ -124,7 +124,8 @@ class Formula:
         if name in states:
             return ast.Name(name), operator.itemgetter(name)
         if name in aliases:
-            return ast.Name(name), self._read(_parse(aliases[name]))[1]
+            alias = aliases[name]
+            return ast.Name(name), self._read(_parse(alias))[1] if isinstance(alias, str) else alias
         known = [*states, *aliases, *self._constants]
         raise ValueError(f"'{name}' is not a state variable. {suggest(name, known)}")
 

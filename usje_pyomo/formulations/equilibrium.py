@@ -73,7 +73,10 @@ class EquilibriumSystem:
         self.outputs = list(outputs.values())
         self.next_columns = np.array([[column[id(part)] for part in x] for x in period.next])
         equations = [*equalities, *self.model.fischer_burmeister.values()]
-        self.square = SquareSystem(self.evaluate, equations, self.equation_sizes, self.outputs)
+        # Short steps keep Newton's method from leaping to an equilibrium far from its start.
+        self.square = SquareSystem(
+            self.evaluate, equations, self.equation_sizes, self.outputs, 0.3 * self.sizes
+        )
         if self.square.obstacle:
             self.square.obstacle = self.square.obstacle.replace("fischer_burmeister", "")
 

@@ -72,7 +72,8 @@ class CasadiModel:
 
     def numbers(self) -> np.ndarray:
         """p, with the mutable `Param`s as they stand now."""
-        self._values[self._mutable_at] = [param.value for _, param in self._mutable]
+        # `value` would do, at ten times the cost: more than Ipopt's own on a large basis.
+        self._values[self._mutable_at] = [param._value for _, param in self._mutable]
         return self._values
 
     def _group(self, expressions: dict[str, Any]) -> list[_Template]:

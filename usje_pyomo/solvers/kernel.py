@@ -45,10 +45,13 @@ class Program:
 
 
 class Kernel:
-    """Solves a `Program` for many rows of inputs. Safe to call from several threads."""
+    """Solves a `Program` for many rows of inputs. Safe to call from several threads.
+
+    `bounds` has a row per unknown: its lower bound, upper bound and longest step.
+    """
 
     def __init__(self, program: Program, bounds: np.ndarray | None = None) -> None:
-        free = np.tile([-np.inf, np.inf], (len(program.unknowns), 1))
+        free = np.tile([-np.inf, np.inf, np.inf], (len(program.unknowns), 1))
         self._bounds = free if bounds is None else np.ascontiguousarray(bounds, dtype=float)
         self._code = _Assembler(program)
 

@@ -109,7 +109,11 @@ def _eliminate(memory: int, matrix: int, n: int) -> None:
 
 @_compiled
 def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int) -> None:
-    """Newton's method with a back-tracking line search in each lane. See `kernel` for the layout."""
+    """Newton's method with a back-tracking line search in each lane.
+
+    `bounds` has a row per unknown: its lower bound, upper bound and longest step. `kernel` gives
+    the layout of the registers.
+    """
     n = len(bounds)
     base, direction, matrix = n, 2 * n, 3 * n
     zero, one, half = splat(0.0), splat(1.0), splat(0.5)
@@ -140,10 +144,15 @@ def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int) -> N
                     store(memory, matrix + i * (n + 1) + j, zero)
             _run(tapes[3], memory, scalars)
             _eliminate(memory, matrix, n)
+        excess = one
+        for j in range(n):
+            ratio = absolute(load(memory, matrix + j * (n + 1) + n)) * splat(1 / bounds[j, 2])
+            excess = if_less(excess, ratio, ratio, excess)
+        share = one / excess
         for j in range(n):
             here = load(memory, j)
             start = if_less(half, better, here, load(memory, base + j))
-            newton = load(memory, matrix + j * (n + 1) + n)
+            newton = load(memory, matrix + j * (n + 1) + n) * share
             way = if_less(half, better, newton, load(memory, direction + j))
             store(memory, base + j, start)
             store(memory, direction + j, way)

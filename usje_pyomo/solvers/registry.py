@@ -61,6 +61,24 @@ class Solver:
         except (ApplicationError, PyomoException, ValueError, RuntimeError):
             return  # a solver that gave up has no point to offer
 
+    def check(self, linear: bool) -> None:
+        """Raise InputError unless it solves a tiny model of the kind that it is wanted for."""
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(initialize=1.5)
+        if linear:
+            model.least = pyo.Constraint(expr=model.x >= 2)
+            model.objective = pyo.Objective(expr=model.x)
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        else:
+            model.root = pyo.Constraint(expr=model.x**3 == 8)
+        self.solve(model)
+        if abs((model.x.value or 0) - 2) > 1e-6 or (linear and not len(model.dual)):
+            kind = "LP with duals" if linear else "nonlinear equation"
+            raise InputError(
+                f"{self.description} does not solve a tiny {kind}. Check that it is meant for "
+                f"that, and its options: {dict(self.options)}."
+            )
+
 
 def find_solver(name: str, options: Mapping[str, Any] | None = None) -> Solver:
     """Any solver that Pyomo knows. "ipopt" is IDAES's, else one on PATH, else casadi's."""

@@ -110,7 +110,9 @@ class SquareSystem:
         equations: Sequence[Any],
         sizes: Sequence[float],
         outputs: Sequence[Any],
+        longest_steps: np.ndarray,
     ) -> None:
+        self._longest_steps = longest_steps
         self._evaluator, self._graph = evaluator, evaluator.graph
         self._scaled = [(e.body - e.upper) / size for e, size in zip(equations, sizes)]
         definitions, defining = _definitions(equations, evaluator.variables)
@@ -143,7 +145,7 @@ class SquareSystem:
             self._graph, self._unknowns, inputs, scalars,
             self._residuals, self._jacobian, self._outputs,
         )  # fmt: skip
-        return Kernel(program, self.bounds[self.unknowns])
+        return Kernel(program, np.column_stack([self.bounds, self._longest_steps])[self.unknowns])
 
     def residuals(self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray) -> np.ndarray:
         """Each row's largest scaled residual, by NumPy and with nothing substituted out."""

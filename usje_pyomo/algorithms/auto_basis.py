@@ -1,0 +1,106 @@
+"""basis = "auto": add the monomials that cut a forecast's largest error most."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..forecasts.bases import Bases
+from ..forecasts.families import factors_of, monomial
+from ..formulations.minimax import Design, Fit, refit
+from .points import PointSet, levels, solve_points
+from .run import Run
+
+_TRIED = 3  # of the best priced candidates, by a refit
+
+
+def wants_terms(run: Run, share: float) -> list[int]:
+    """The automatic variables whose bound is above `share` of the target, and that have room."""
+    problem, options = run.problem, run.problem.settings.forecast
+    bounds = levels(problem, run.sets).max(1)
+    return [
+        k
+        for k, name in enumerate(problem.economy.forecasts)
+        if options.of(name).basis == "auto"
+        and bounds[k] > share * (options.target or np.inf)
+        and len(problem.bases.terms[k]) < _most_terms(run)
+    ]
+
+
+def _most_terms(run: Run) -> int:
+    settings = run.problem.settings
+    return min(settings.forecast.max_terms, (settings.exchange.points or 10**9) // 2)
+
+
+def grow(run: Run) -> Run:
+    """The run on larger bases. The new terms start with coefficients of zero."""
+    problem = run.problem
+    found = solve_points(problem, run.policy, run.sets)
+    terms = [list(own) for own in problem.bases.terms]
+    for k in wants_terms(run, 0.9):
+        # One solve gives every variable's error, so a shock's points serve all its fits.
+        states, errors = [], []
+        for shock in range(problem.shocks):
+            own = found[k * problem.shocks + shock]
+            others = [found[i] for i in range(shock, len(found), problem.shocks)]
+            parts = [own, *(eq.take(s.certificate[0]) for eq, s in zip(others, run.sets[shock :: problem.shocks]))]
+            states.append(np.concatenate([part.states[part.solved] for part in parts]))
+            errors.append(np.concatenate([part.errors[part.solved, k] for part in parts]))
+        terms[k] += _best_terms(run, k, states, errors)
+    larger = problem.with_bases(Bases(problem.economy, terms))
+    coefficients = np.zeros(larger.bases.size)
+    for new, old in zip(larger.bases.split(coefficients), problem.bases.split(run.policy.coefficients)):
+        new[:, : old.shape[1]] = old
+    sets = [
+        own
+        if terms[own.variable] == problem.bases.terms[own.variable]
+        else replace(PointSet.of(larger, own.variable, own.shock, own.visits), level=own.level)
+        for own in run.sets
+    ]
+    return replace(run, problem=larger, sets=sets, policy=replace(run.policy, coefficients=coefficients))
+
+
+def _best_terms(run: Run, k: int, states: list[np.ndarray], errors: list[np.ndarray]) -> list[str]:
+    problem, names = run.problem, list(run.problem.economy.states)
+    terms, target = problem.bases.terms[k], problem.settings.forecast.target or 0.0
+    have = {own for term in terms if (own := factors_of(term, names)) is not None}
+    designs = [problem.design(x, k) for x in states]
+    fits = _refits(designs, errors)
+    added: list[str] = []
+    for _ in range(min(max(4, len(terms) // 3), _most_terms(run) - len(terms))):
+        if fits is None or (added and max(fit.error for fit in fits) < 0.8 * target):
+            break
+        offers = sorted({tuple(sorted((*own, j))) for own in have for j in range(len(names))} - have)
+        values = [_monomials(x, offers) for x in states]
+        prices = sum(_price(*each) for each in zip(designs, fits, values))
+        trials = []
+        for pick in np.argsort(-prices, kind="stable")[:_TRIED]:
+            wider = [Design(np.column_stack([d.matrix, v[:, pick]])) for d, v in zip(designs, values)]
+            if refitted := _refits(wider, errors):
+                trials.append((sum(fit.error**4 for fit in refitted), pick, wider, refitted))
+        if not trials:
+            break
+        _, pick, designs, fits = min(trials, key=lambda trial: trial[:2])
+        have.add(offers[pick])
+        added.append(monomial(names[j] for j in offers[pick]))
+    return added
+
+
+def _refits(designs: list[Design], errors: list[np.ndarray]) -> list[Fit] | None:
+    fits = [fit for design, own in zip(designs, errors) if (fit := refit(design, own))]
+    return fits if len(fits) == len(designs) else None
+
+
+def _monomials(states: np.ndarray, factors: list[tuple[int, ...]]) -> np.ndarray:
+    return np.column_stack([states[:, list(own)].prod(1) for own in factors])
+
+
+def _price(design: Design, fit: Fit, candidates: np.ndarray) -> np.ndarray:
+    """The LP's duals give the rate at which a new term lowers the error.
+
+    It is taken per unit of what the term adds to the basis, and counts most for the worst fits.
+    """
+    rates = np.abs((fit.weights * fit.signs) @ candidates[fit.points])
+    novelty = (candidates - design.orthogonal @ design.project(candidates)).std(0)
+    return fit.error**3 * rates / (novelty + 1e-9 * np.abs(candidates).max(0) + 1e-300)

@@ -1,0 +1,158 @@
+"""A whole solve: start, exchange and verify, and start again after a stall."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..economy import Economy
+from ..errors import SolveError
+from ..forecasts.bases import Bases
+from .equilibria import Policy
+from .exchange import START, exchange
+from .paths import Visits, replay
+from .points import extremal_visits
+from .problem import Problem, Progress, Report, Stall
+from .run import Result, Round, Run
+from .settings import Settings
+from .start import follow, guard_radius, start
+from .swaps import fenced, first_points
+from .time_iteration import time_iteration
+from .verify import Evidence, verify
+
+_ETA = {"worst-case": 0.04, "paths": 0.1}  # random paths need more margin, as they see less far
+_SHORT_ASCENT = 0.03
+Keep = Callable[[Run], None]
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """What a solution hands to a nearby economy: its forecasts, and the shocks that test them."""
+
+    names: tuple[list[str], ...]  # of the states, the forecast variables and the block's variables
+    terms: list[list[str]]
+    policy: Policy
+    extremal: Visits
+
+    @classmethod
+    def of(cls, run: Run) -> WarmStart:
+        extremal = extremal_visits(run.sets)[0]
+        return cls(_names(run.problem), run.problem.bases.terms, run.policy, extremal)
+
+
+def _names(problem: Problem) -> tuple[list[str], ...]:
+    economy = problem.economy
+    return list(economy.states), list(economy.forecasts), [v.name for v in problem.system.variables]
+
+
+def one_blas_thread() -> threadpool_limits:
+    """Our matrices are small and our own threads fill the cores. It also keeps runs repeatable."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def solve(
+    economy: Economy,
+    settings: Settings,
+    report: Report,
+    keep: Keep,
+    run: Run | None = None,
+    warm: WarmStart | None = None,
+) -> Result:
+    """Solve from the start, from `warm`, or onwards from `run`. `keep` gets every round's run."""
+    last, reason = run, ""
+    options = settings.exchange
+    for attempt in range(run.attempt if run else 0, options.restarts + 1):
+        try:
+            if last is None or last.attempt != attempt:
+                report(Progress("start"))
+                history = last.history if last else ()
+                last = _begin(economy, settings, attempt, history, None if attempt else warm)
+                keep(last)
+            report(Progress("exchange", _opening(last)))
+            rounds = exchange(last, report)
+            while len(last.history) < options.max_rounds:
+                last, evidence = next(rounds)
+                if evidence is not None:
+                    return conclude(last, evidence, report)
+                keep(last)
+            reason = f"bounds were still exceeded after {options.max_rounds} rounds; raise exchange.max_rounds and resume"
+            break
+        except Stall as stall:
+            reason = str(stall)
+            report(Progress("start", f"attempt {attempt + 1} stalled: {reason}"))
+    if last is None:
+        raise SolveError(f"Not converged: {reason}. No forecasts were found that could be saved.")
+    return Result(replace(last, policy=replace(last.policy, fence=None)), None, reason)
+
+
+def conclude(run: Run, evidence: Evidence, report: Report) -> Result:
+    report(Progress("certificate"))
+    run = replace(run, policy=replace(run.policy, fence=None))
+    verification = verify(run.problem, run.policy, run.sets, evidence)
+    return Result(run, verification, "; ".join(verification.failures))
+
+
+def _begin(
+    economy: Economy,
+    settings: Settings,
+    attempt: int,
+    history: tuple[Round, ...],
+    warm: WarmStart | None,
+) -> Run:
+    """Each new attempt draws afresh and guards more widely. The last two make do with paths."""
+    options = settings.exchange
+    worst_case = options.search == "worst-case" and attempt < max(options.restarts - 1, 2)
+    eta = ascent = options.eta or _ETA["worst-case" if worst_case else "paths"]
+    rng = np.random.default_rng([settings.seed, START, attempt])
+    known = None
+    if warm is not None and (taken := _take_over(economy, settings, warm, eta, rng)):
+        problem, policy, visits, known = taken
+    else:
+        problem, policy, visits = start(economy, settings, eta * 1.3**attempt, rng)
+    if options.eta is None:
+        guard = guard_radius(problem, policy, visits.states)
+        # A crude forecast needs distant points to stay monotone. A long ascent on top of that
+        # would only inflate its bound.
+        ascent = _SHORT_ASCENT if guard > max(_ETA.values()) else eta
+        eta = max(eta, guard) * 1.15**attempt
+    run = Run(problem, policy, [], visits, attempt, worst_case, eta, ascent, history)
+    sets = first_points(problem, visits, run.radius, rng, known)
+    states = np.concatenate([visits.states, *(own.visits.states for own in sets)])
+    policy, sets = time_iteration(problem, fenced(problem, policy, states, eta), sets, 1e-2)
+    return replace(run, policy=policy, sets=sets)
+
+
+def _take_over(
+    economy: Economy, settings: Settings, warm: WarmStart, eta: float, rng: np.random.Generator
+) -> tuple[Problem, Policy, Visits, Visits] | None:
+    """A start from a neighbour's forecasts, or None if its economy has another shape."""
+    shape = list(economy.states), list(economy.forecasts), len(economy.chain), economy.memory
+    if shape != (*warm.names[:2], len(warm.policy.start), warm.extremal.histories.shape[1]):
+        return None
+    problem = Problem(economy, Bases(economy, warm.terms), settings)
+    if _names(problem) != warm.names:
+        return None
+    centre = problem.region.move(warm.policy.centre[None], 0 * warm.policy.centre[None])[0]
+    policy = replace(warm.policy, parameters=problem.system.parameter_values, centre=centre)
+    policy, visits = follow(problem, policy, None, eta, 2, rng)
+    old = warm.extremal
+    sequences = np.column_stack([old.histories, old.shocks])
+    old = old.take(np.flatnonzero(problem.allowed[sequences[:, :-1], sequences[:, 1:]].all(1)))
+    known = replace(old, states=replay(problem, policy, old.histories, old.shocks))
+    return problem, policy, visits, known
+
+
+def _opening(run: Run) -> str:
+    problem = run.problem
+    engine = "the Newton kernel" if problem.solver.uses_kernel else "the NLP solver alone"
+    line = (
+        f"{len(run.sets)} fits of up to {problem.bases.largest} terms on {engine}; "
+        f"{'paths and worst-case search' if run.worst_case else 'random paths'}, eta {run.eta:.3g}"
+    )
+    obstacle = problem.system.square.obstacle
+    if obstacle and problem.settings.solvers.accelerate:
+        line += f". {obstacle}, so every state falls back to {problem.nlp.description}"
+    return line

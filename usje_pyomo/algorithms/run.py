@@ -1,0 +1,69 @@
+"""The state of a solve, and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .equilibria import Policy
+from .paths import Visits
+from .points import PointSet
+from .problem import Problem
+from .verify import Verification
+
+
+@dataclass(frozen=True)
+class Round:
+    """One line of a run's history. `terms` and `bounds` have an entry per forecast variable."""
+
+    attempt: int
+    periods: int
+    exceeded: int
+    unsolved: int
+    worst_ratio: float
+    searched_ratio: float | None
+    retired: int
+    terms: list[int]
+    bounds: list[float]
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a solve needs in order to go on: a checkpoint holds exactly this.
+
+    Points lie within `eta` of a visited state, and the ascent goes at most `ascent` from one.
+    """
+
+    problem: Problem
+    policy: Policy
+    sets: list[PointSet]
+    visits: Visits
+    attempt: int
+    worst_case: bool
+    eta: float
+    ascent: float
+    history: tuple[Round, ...] = ()
+
+    @property
+    def rounds(self) -> list[Round]:
+        """Those of this attempt."""
+        return [line for line in self.history if line.attempt == self.attempt]
+
+    @property
+    def radius(self) -> float:
+        """Eta, unless the visited states spread less. Without risk that leaves a single point."""
+        return min(self.eta, self.problem.region.spread(self.visits.states))
+
+
+@dataclass(frozen=True)
+class Result:
+    """Where a solve ended. Without a `verification` it did not converge, and `diagnosis` says why."""
+
+    run: Run
+    verification: Verification | None
+    diagnosis: str = ""
+
+    @property
+    def status(self) -> str:
+        if self.verification is None:
+            return "not-converged"
+        return "verified" if self.verification.passed else "not-verified"

@@ -1,0 +1,92 @@
+"""The user's own economy, from a Python file."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..economy import Economy, State
+from ..errors import InputError, suggest
+from ..shocks import MarkovChain
+
+
+@dataclass(frozen=True)
+class Code:
+    """A Python file's name and text."""
+
+    name: str
+    text: str
+
+
+@contextmanager
+def blame(code: Code | None) -> Iterator[None]:
+    """Turn an exception that passed through the user's file into an InputError with its line."""
+    try:
+        yield
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if code and frame.filename == code.name]
+        if isinstance(error, SyntaxError) and code and error.filename == code.name:
+            lines.append(error.lineno)
+        if code is None or not lines:
+            raise
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        source = code.text.splitlines()[(lines[-1] or 1) - 1 :][:1]
+        where = f"{code.name}, line {lines[-1]}"
+        raise InputError("\n    ".join([f"{where}: {kind}{error}", *map(str.strip, source)])) from None
+
+
+def python_economy(table: dict[str, Any], code: Code) -> Economy:
+    """Run the file, and call its `Economy` subclass with the table's other keys."""
+    module = types.ModuleType("usje_economy_" + hashlib.sha256(code.text.encode()).hexdigest()[:12])
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    with blame(code):
+        exec(compile(code.text, code.name, "exec", dont_inherit=True), module.__dict__)
+    classes = {
+        name: value
+        for name, value in vars(module).items()
+        if inspect.isclass(value) and issubclass(value, Economy) and value.__module__ == module.__name__
+    }
+    name = table.get("class", next(iter(classes)) if len(classes) == 1 else "")
+    if name not in classes:
+        hint = suggest(str(name), classes) if classes else "It defines none."
+        raise InputError(f"economy.class must name a subclass of Economy in {code.name}. {hint}")
+    if inspect.isabstract(classes[name]):
+        raise InputError(f"{code.name}: {name} needs a method declare(self, block, period).")
+    arguments = _arguments(classes[name], table)
+    with blame(code):
+        economy = classes[name](**arguments)
+    _check(economy, f"{code.name}: {name}")
+    return economy
+
+
+def _arguments(economy: type, table: dict[str, Any]) -> dict[str, Any]:
+    accepted = inspect.signature(economy).parameters.values()
+    known = {p.name.lower(): p for p in accepted if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+    given = {key: value for key, value in table.items() if key not in ("kind", "file", "class")}
+    if not any(p.kind is p.VAR_KEYWORD for p in accepted):
+        for key in given.keys() - known.keys():
+            raise InputError(f"economy.{key} is not a known key. {suggest(key, known)}")
+    for key, parameter in known.items():
+        if key not in given and parameter.default is parameter.empty:
+            raise InputError(f"economy.{key} is missing.")
+    return {known[key].name if key in known else key: value for key, value in given.items()}
+
+
+def _check(economy: Economy, name: str) -> None:
+    states, forecasts = getattr(economy, "states", None), getattr(economy, "forecasts", None)
+    if not isinstance(getattr(economy, "chain", None), MarkovChain):
+        raise InputError(f"{name} must set `chain` to a MarkovChain.")
+    if not (states and isinstance(states, dict) and all(isinstance(s, State) for s in states.values())):
+        raise InputError(f"{name} must set `states` to a dict of State, by name.")
+    if not forecasts or isinstance(forecasts, str) or len(set(forecasts)) < len(forecasts):
+        raise InputError(f"{name} must set `forecasts` to a list of distinct names.")
+    if not isinstance(economy.memory, int) or not 1 <= economy.memory <= 10_000:
+        raise InputError(f"{name} must set `memory` to a whole number from 1 to 10,000.")
