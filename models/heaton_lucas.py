@@ -32,10 +32,11 @@ class HeatonLucas(Economy):
 
     def __init__(self, beta: float = 0.95, gamma: float = 1.5, borrowing_limit: float = 0.05):
         self.chain = MarkovChain(np.vstack([FIRST_ROWS, np.roll(FIRST_ROWS, 4, axis=1)]))
-        self.states = {"w": State(guess=0.5, lower=-0.05, upper=1.05)}
         self.parameters = {"beta": beta, "gamma": gamma, "borrowing_limit": borrowing_limit}
         discount = beta * np.mean(np.power(GROWTH, 1 - gamma))
         self.price = float(np.mean(DIVIDEND) * discount / (1 - discount))  # without risk
+        debt = borrowing_limit / self.price  # as a share of financial wealth
+        self.states = {"w": State(guess=0.5, lower=-debt, upper=1 + debt)}
 
     def guess(self, state: Mapping[str, Any], shock: int) -> Mapping[str, Any]:
         """Each agent eats its dividends, and smooths most of its income's swings."""

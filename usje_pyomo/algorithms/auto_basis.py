@@ -44,7 +44,7 @@ def grow(run: Run) -> Run:
         for shock in range(problem.shocks):
             own = found[k * problem.shocks + shock]
             others = [found[i] for i in range(shock, len(found), problem.shocks)]
-            parts = [own, *(eq.take(s.certificate[0]) for eq, s in zip(others, run.sets[shock :: problem.shocks]))]
+            parts = [own, *(eq.take(s.certificate()[0]) for eq, s in zip(others, run.sets[shock :: problem.shocks]))]
             states.append(np.concatenate([part.states[part.solved] for part in parts]))
             errors.append(np.concatenate([part.errors[part.solved, k] for part in parts]))
         terms[k] += _best_terms(run, k, states, errors)

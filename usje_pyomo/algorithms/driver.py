@@ -107,11 +107,8 @@ def _begin(
     worst_case = options.search == "worst-case" and attempt < max(options.restarts - 1, 2)
     eta = ascent = options.eta or _ETA["worst-case" if worst_case else "paths"]
     rng = np.random.default_rng([settings.seed, START, attempt])
-    known = None
-    if warm is not None and (taken := _take_over(economy, settings, warm, eta, rng)):
-        problem, policy, visits, known = taken
-    else:
-        problem, policy, visits = start(economy, settings, eta * 1.3**attempt, rng)
+    taken = _take_over(economy, settings, warm, eta, rng) if warm else None
+    problem, policy, visits, known = taken or start(economy, settings, eta * 1.3**attempt, rng)
     if options.eta is None:
         guard = guard_radius(problem, policy, visits.states)
         # A crude forecast needs distant points to stay monotone. A long ascent on top of that
@@ -130,7 +127,7 @@ def _take_over(
 ) -> tuple[Problem, Policy, Visits, Visits] | None:
     """A start from a neighbour's forecasts, or None if its economy has another shape."""
     shape = list(economy.states), list(economy.forecasts), len(economy.chain), economy.memory
-    if shape != (*warm.names[:2], len(warm.policy.start), warm.extremal.histories.shape[1]):
+    if shape != (*warm.names[:2], warm.policy.start.table.shape[1], warm.extremal.histories.shape[1]):
         return None
     problem = Problem(economy, Bases(economy, warm.terms), settings)
     if _names(problem) != warm.names:

@@ -17,9 +17,11 @@ from ..formulations.equilibrium import EquilibriumSystem
 from ..solvers.lanes import LANES
 from ..solvers.registry import Solver
 from ..solvers.system import Sensitivity
+from .predictor import Predictor
 
 RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
 _GIVE_UP = 3  # states in a row that the NLP solver fails on, after which it is not asked again
+_SMOOTHING = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _WORKER = "usje-worker"
 _NLP_LOCK = threading.Lock()  # there is one Pyomo model, and MUMPS is not thread-safe
 _Item, _Result = TypeVar("_Item"), TypeVar("_Result")
@@ -34,8 +36,7 @@ class Policy:
     centre
         The initial state.
     start
-        Shocks x (1 + state variables) x variables: where a solve starts, as a linear function of
-        the state's distance from `centre`.
+        Where the solve of each state starts.
     fence
         While a run is under way, the lowest and highest next states that it trusts. An equilibrium
         that leads beyond them counts as unsolved. A finished solution has none.
@@ -44,12 +45,13 @@ class Policy:
     coefficients: np.ndarray
     parameters: np.ndarray
     centre: np.ndarray
-    start: np.ndarray
+    start: Predictor
     fence: np.ndarray | None = None
+    smoothing: float = 0.0
 
     @property
     def scalars(self) -> np.ndarray:
-        return np.concatenate([self.coefficients, self.parameters])
+        return np.concatenate([self.coefficients, self.parameters, [self.smoothing]])
 
     def moved(self, step: np.ndarray) -> Policy:
         return replace(self, coefficients=self.coefficients + step)
@@ -60,8 +62,7 @@ class Policy:
 
     def starts(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Rows x variables."""
-        by_shock = np.tensordot(states - self.centre, self.start[:, 1:], (1, 1))
-        return by_shock[np.arange(len(shocks)), shocks] + self.start[shocks, 0]
+        return self.start(states, shocks)
 
 
 @dataclass(frozen=True)
@@ -113,11 +114,12 @@ class EquilibriumSolver:
 
     Where a state has several equilibria, the one selected is the first that these find:
 
-    1. Newton's method from the policy's linear start;
-    2. Newton's method along the line from the initial state, in 6 steps;
-    3. Newton's method from each of a fixed list of scattered starts;
-    4. as 2, in 60 steps;
-    5. the NLP solver from the linear start, and then from the economy's guess.
+    1. Newton's method from the policy's predicted start;
+    2. the same with the complementarities smoothed, less and less;
+    3. Newton's method along the line from the initial state, in 6 steps;
+    4. Newton's method from each of a fixed list of scattered starts;
+    5. as 3, in 60 steps;
+    6. the NLP solver from the predicted start, and then from the economy's guess.
 
     So the selection depends on the policy, the state and the shock alone.
     """
@@ -128,17 +130,19 @@ class EquilibriumSolver:
         self.system = EquilibriumSystem(economy, bases)
         self.nlp, self._threads = nlp, threads
         self.uses_kernel = accelerate and self.system.square.obstacle is None
-        self._kernel = self.system.square.kernel if self.uses_kernel else None
         self._indicators = np.eye(len(economy.chain))
         bounds = self.system.square.bounds
         self._bounded = np.flatnonzero(np.isfinite(bounds).any(1))
         self._allowed = (bounds + RESIDUAL * np.outer(self.system.sizes, [-1, 1]))[self._bounded].T
         self._loaded: Policy | None = None
 
-    def first_policy(self, coefficients: np.ndarray) -> Policy:
+    def first_policy(self, coefficients: np.ndarray, cloud: np.ndarray, cells: int) -> Policy:
+        """A policy whose starts are the economy's guess, in `cells` parts of the sorted cloud."""
         system = self.system
-        start = np.zeros((len(self._indicators), 1 + len(system.centre), len(system.guess)))
-        start[:, 0] = system.guess
+        centres = np.array([part.mean(0) for part in np.array_split(cloud, cells)])
+        table = np.zeros((cells, len(self._indicators), 1 + cloud.shape[1], len(system.guess)))
+        table[:, :, 0] = system.guess
+        start = Predictor(centres, np.array([s.scale for s in system.economy.states.values()]), table)
         return Policy(coefficients, system.parameter_values, system.centre, start)
 
     def inputs(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
@@ -165,7 +169,7 @@ class EquilibriumSolver:
     def solve(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, insist: bool = True
     ) -> Equilibria:
-        """The selected equilibria. Without `insist`, the kernel's first three tries are all."""
+        """The selected equilibria. Without `insist`, the kernel's first four tries are all."""
         rows = len(states)
         outputs = np.zeros((rows, len(self.system.outputs)))
         found = Equilibria(states, shocks, outputs, np.zeros(rows, bool), self.system)
@@ -187,12 +191,21 @@ class EquilibriumSolver:
         states, shocks = found.states, found.shocks
         first = self.by_newton(policy, states, shocks, policy.starts(states, shocks))
         _copy(first, found, slice(None))
-        tries = [partial(self._follow, steps=6), self._scattered, partial(self._follow, steps=60)]
-        for attempt in tries if insist else tries[:2]:
+        tries: list[Callable[..., Equilibria]] = [self._smoothed, partial(self._follow, steps=6)]
+        tries += [self._scattered, partial(self._follow, steps=60)]
+        for attempt in tries if insist else tries[:3]:
             if found.solved.all():
                 return
             rows = np.flatnonzero(~found.solved)
             _copy(attempt(policy, states[rows], shocks[rows]), found, rows)
+
+    def _smoothed(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
+        starts = policy.starts(states, shocks)
+        more = [level for level in _SMOOTHING if level > policy.smoothing]
+        for smoothing in [*(more if self.system.period.pairs else ()), policy.smoothing]:
+            found = self.by_newton(replace(policy, smoothing=smoothing), states, shocks, starts)
+            starts = np.where(found.solved[:, None], found.values, starts)
+        return found
 
     def _scattered(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
         count = len(self.scatter)
@@ -210,7 +223,7 @@ class EquilibriumSolver:
     def _follow(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, steps: int
     ) -> Equilibria:
-        starts = policy.start[shocks, 0]
+        starts = policy.starts(np.tile(policy.centre, (len(states), 1)), shocks)
         for left in np.linspace(1, 0, steps + 1):
             found = self.by_newton(policy, states + left * (policy.centre - states), shocks, starts)
             starts = np.where(found.solved[:, None], found.values, starts)
@@ -220,9 +233,7 @@ class EquilibriumSolver:
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
     ) -> Equilibria:
         """One try of the kernel, from the given values of all variables."""
-        assert self._kernel is not None
-        unknowns = starts[:, self.system.square.unknowns]
-        outputs, left = self._kernel.solve(self.inputs(states, shocks), policy.scalars, unknowns)
+        outputs, left = self.system.square.newton(self.inputs(states, shocks), policy.scalars, starts)
         return self._judge(states, shocks, outputs, left)
 
     def by_nlp(

@@ -22,12 +22,12 @@ _MOST_SOLVES = 10
 def build(run: Run) -> Any:
     """The finite system on the run's extremal points, started at their current equilibria."""
     problem, policy = run.problem, run.policy
-    points, _ = extremal_visits(run.sets)
+    points, _ = extremal_visits(run.sets, pins=True)
     found = problem.solver.solve(policy, points.states, points.shocks)
     values = np.where(found.solved[:, None], found.values, policy.starts(points.states, points.shocks))
     fits, first = [], 0
     for own in run.sets:
-        rows, signs, weights = own.certificate
+        rows, signs, weights = own.certificate(pins=True)
         design = Design(own.design.matrix[rows], own.design.sizes)
         part, first = values[first : first + len(rows)], first + len(rows)
         fits.append(Extremal(own.visits.states[rows], signs, design, own.level, weights, part))
@@ -70,7 +70,7 @@ def _settle(run: Run, report: Report) -> Run:
         sets: list[PointSet] = []
         residual, violated = 0.0, 0
         for own, bound, equilibria in zip(run.sets, bounds, found):
-            errors, (rows, signs, _) = equilibria.errors[:, own.variable], own.certificate
+            errors, (rows, signs, _) = equilibria.errors[:, own.variable], own.certificate(pins=True)
             tolerance = tolerances[own.variable]
             miss = np.abs(errors[rows] - signs * bound).max()
             if not miss <= tolerance:

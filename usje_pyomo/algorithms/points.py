@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..formulations.minimax import Design, Fit, fit_through, refit, solve_minimax
+from ..formulations.minimax import Design, Fit, refit, solve_minimax
 from .equilibria import Equilibria, Policy
 from .paths import Visits
 from .problem import Problem, Stall
@@ -17,7 +17,8 @@ class PointSet:
     """The points of one forecast variable and shock.
 
     `visits` holds the points, each with the history of the visited state that it came from.
-    `extremal` are the rows of Lemma 1's points, if known; `signs` and `weights` belong to them.
+    `extremal` are the rows of Lemma 1's points and of any pins, if known; `signs` and `weights`
+    belong to them.
     """
 
     variable: int
@@ -46,10 +47,11 @@ class PointSet:
         extremal = np.searchsorted(keep, self.extremal)
         return replace(self, visits=visits, design=fresh.design, extremal=extremal)
 
-    @property
-    def certificate(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def certificate(self, pins: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The extremal points' rows, signs and weights."""
         assert self.extremal is not None and self.signs is not None and self.weights is not None
-        return self.extremal, self.signs, self.weights
+        keep = (self.signs != 0) | pins
+        return self.extremal[keep], self.signs[keep], self.weights[keep]
 
 
 def levels(problem: Problem, sets: list[PointSet]) -> np.ndarray:
@@ -57,9 +59,9 @@ def levels(problem: Problem, sets: list[PointSet]) -> np.ndarray:
     return np.reshape([own.level for own in sets], (problem.variables, problem.shocks))
 
 
-def extremal_visits(sets: list[PointSet]) -> tuple[Visits, np.ndarray]:
+def extremal_visits(sets: list[PointSet], pins: bool = False) -> tuple[Visits, np.ndarray]:
     """All fits' extremal points in a row, and the forecast variable of each."""
-    parts = [own.visits.take(own.certificate[0]) for own in sets]
+    parts = [own.visits.take(own.certificate(pins)[0]) for own in sets]
     return Visits.join(parts), np.repeat([own.variable for own in sets], list(map(len, parts)))
 
 
@@ -78,18 +80,14 @@ def solve_points(
 
 def best_fit(problem: Problem, own: PointSet, errors: np.ndarray) -> Fit:
     """The minimax fit to the current forecast's errors: its coefficients are a correction."""
-    accelerate = problem.settings.solvers.accelerate
-    quick = refit(own.design, errors, own.extremal, own.signs) if accelerate else None
-    return quick or _keep_tie(own, errors, solve_minimax(own.design, errors, problem.lp))
-
-
-def _keep_tie(own: PointSet, errors: np.ndarray, fit: Fit) -> Fit:
-    """Of several best fits, the one through the earlier points: jumping would stall a run."""
-    if own.extremal is None or own.signs is None or len(own.extremal) != len(fit.points):
+    if problem.settings.solvers.accelerate:
+        fit = refit(own.design, errors, own.extremal, own.signs) or refit(own.design, errors)
+        return fit or solve_minimax(own.design, errors, problem.lp)
+    fit = solve_minimax(own.design, errors, problem.lp)
+    if fit.weights.min() > 1e-12:
         return fit
-    earlier = fit_through(own.design, errors, own.extremal, own.signs)
-    largest = np.abs(errors - own.design.matrix @ earlier.coefficients).max()
-    return earlier if largest <= earlier.error * (1 + 1e-11) else fit
+    # There are several best fits. Jumping among them would stall a run, so stay with the last.
+    return refit(own.design, errors, own.extremal, own.signs) or fit
 
 
 def drop_unsolved(problem: Problem, own: PointSet, solved: np.ndarray) -> PointSet:

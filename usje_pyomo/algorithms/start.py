@@ -24,17 +24,19 @@ _FIRST_RADIUS = 0.05
 
 def start(
     economy: Economy, settings: Settings, radius: float, rng: np.random.Generator
-) -> tuple[Problem, Policy, Visits]:
-    """The problem on the chosen bases, a policy for it, and states that this policy visits.
+) -> tuple[Problem, Policy, Visits, Visits | None]:
+    """The problem on the chosen bases, a policy for it, states that it visits, and any others.
 
     The cloud reaches `radius` beyond the simulated states.
     """
+    bounds = np.array([(state.lower, state.upper) for state in economy.states.values()]).T
+    if np.isfinite(bounds).all() and len(economy.states) <= 3:
+        return _on_box(Problem(economy, choose_bases(economy, settings.forecast, bounds), settings), rng)
     few = settings.exchange.model_copy(update={"points": None})
     pilot = Problem(economy, linear_bases(economy), settings.model_copy(update={"exchange": few}))
     region = pilot.region
     cloud = region.jitter(np.tile(region.centre, (_size(pilot), 1)), _FIRST_RADIUS, rng)
-    policy = pilot.solver.first_policy(_fit(pilot, cloud, _guesses(pilot, cloud)))
-    policy = regress(pilot, policy, cloud)
+    policy = _from_guess(pilot, cloud)
     policy, visits = follow(pilot, policy, None, max(radius, 0.01), 2, rng, least=0.01)
 
     problem = Problem(economy, choose_bases(economy, settings.forecast, visits.states), settings)
@@ -48,7 +50,28 @@ def start(
     coefficients = _fit(problem, cloud, actual.reshape(pilot.shocks, len(cloud), -1))
     policy = regress(problem, replace(policy, coefficients=coefficients), cloud)
     radius = max(radius, guard_radius(problem, policy, cloud))
-    return problem, *follow(problem, policy, visits, radius, 2, rng)
+    return problem, *follow(problem, policy, visits, radius, 2, rng), None
+
+
+def _on_box(problem: Problem, rng: np.random.Generator) -> tuple[Problem, Policy, Visits, Visits]:
+    """A small, bounded state space is fitted whole, as a grid method would.
+
+    States are drawn by their leverage, so that even the narrowest spline gets its share.
+    """
+    region, count = problem.region, problem.effort.points
+    shares = rng.beta(0.5, 0.5, (10 * count, len(region.lower)))  # denser towards the faces
+    draws = region.lower + shares * (region.upper - region.lower)
+    draws = region.move(np.tile(region.centre, (len(draws), 1)), (draws - region.centre) / region.scale)
+    draws = draws[np.argsort(draws[:, 0])]
+    leverage = sum((problem.design(draws, k).orthogonal ** 2).sum(1) for k in range(problem.variables))
+    steps = np.cumsum(leverage)
+    cloud = draws[np.searchsorted(steps, (np.arange(count) + 0.5) / count * steps[-1])]
+    cloud[[0, -1]] = draws[[0, -1]]
+    cells = max(count // 8, 1) if cloud.shape[1] == 1 else 1
+    policy, visits = follow(problem, _from_guess(problem, cloud, cells), None, 0.0, 0, rng)
+    histories = np.tile(visits.histories[region.nearest(cloud, visits.states)], (problem.shocks, 1))
+    shocks = np.repeat(np.arange(problem.shocks), count)
+    return problem, policy, visits, Visits(np.tile(cloud, (problem.shocks, 1)), shocks, histories)
 
 
 def guard_radius(problem: Problem, policy: Policy, states: np.ndarray) -> float:
@@ -64,6 +87,17 @@ def guard_radius(problem: Problem, policy: Policy, states: np.ndarray) -> float:
 
 def _size(problem: Problem) -> int:
     return 3 * problem.effort.points if problem.solver.uses_kernel else problem.effort.points
+
+
+def _from_guess(problem: Problem, cloud: np.ndarray, cells: int = 1) -> Policy:
+    coefficients = _fit(problem, cloud, _guesses(problem, cloud))
+    policy = problem.solver.first_policy(coefficients, cloud, cells)
+    if problem.solver.uses_kernel and _every_shock(problem, policy, cloud).solved.mean() < 0.95:
+        # Rough forecasts can make a portfolio look like a free lunch. Smoothed limits act as a
+        # barrier that keeps it moderate until the forecasts agree with each other.
+        for smoothing in (1e-3, 1e-5):
+            policy = regress(problem, replace(policy, smoothing=smoothing), cloud)
+    return regress(problem, replace(policy, smoothing=0.0), cloud)
 
 
 def _guesses(problem: Problem, cloud: np.ndarray) -> np.ndarray:
@@ -89,33 +123,56 @@ def _every_shock(problem: Problem, policy: Policy, cloud: np.ndarray) -> Equilib
 
 
 def regress(problem: Problem, policy: Policy, cloud: np.ndarray) -> Policy:
-    """Time iteration with least squares in place of minimax. It also fits the linear start."""
+    """Time iteration with least squares in place of minimax. It also fits the predictor."""
     designs = [problem.design(cloud, k) for k in range(problem.variables)]
-    scale, sizes = problem.region.scale, problem.system.forecast_sizes
-    linear = np.column_stack([np.ones(len(cloud)), (cloud - policy.centre) / scale])
-    to_start = np.linalg.pinv(linear, rcond=1e-4) / np.append(1.0, scale)[:, None]
-    damping, last, before = 1.0, np.inf, policy
-    for _ in range(40 + 2 * problem.economy.memory):
+    sizes = problem.system.forecast_sizes
+    mixer, best, least = _Anderson(), policy, np.inf
+    for _ in range(40 + problem.economy.memory):
         found = _every_shock(problem, policy, cloud)
-        if found.solved.mean() < 0.7:
-            if damping < 0.05 or before is policy:
-                raise Stall("most states near the guess have no temporary equilibrium")
-            damping /= 2
-            policy = before.moved((policy.coefficients - before.coefficients) / 2)
-            continue
         solved = found.solved[:, None]
         errors = np.where(solved, found.errors, 0).reshape(problem.shocks, len(cloud), -1)
-        misses = np.where(solved, found.values - policy.starts(found.states, found.shocks), 0)
-        start = policy.start + to_start @ misses.reshape(problem.shocks, len(cloud), -1)
         moves = [design.project(errors[:, :, k].T) for k, design in enumerate(designs)]
-        gap = max(np.linalg.norm(move, axis=0).max() / size for move, size in zip(moves, sizes))
-        before = replace(policy, start=start)
-        if gap < 1e-12 + 0.01 * (errors.std(1) / sizes).max():
+        gaps = np.concatenate([move.ravel() / size for move, size in zip(moves, sizes)])
+        gap = float(np.linalg.norm(gaps) / np.sqrt(problem.shocks * problem.variables))
+        if found.solved.mean() < 0.7 or gap > 3 * least:
+            if least == np.inf:
+                raise Stall("most states near the guess have no temporary equilibrium")
+            if not mixer.retreat():
+                break
+            policy = best
+            continue
+        misses = np.where(solved, found.values - policy.starts(found.states, found.shocks), 0)
+        start = policy.start.corrected(cloud, misses.reshape(problem.shocks, len(cloud), -1))
+        policy = replace(policy, start=start)
+        if gap < least:
+            best, least = policy, gap
+        if gap < 1e-12 + 0.02 * (errors.std(1) / sizes).mean():
             break
-        damping = max(damping / 2, min(damping, 0.25)) if gap > last else min(1.1 * damping, 1.0)
         steps = [(design.transform @ move).T.ravel() for design, move in zip(designs, moves)]
-        policy, last = before.moved(damping * np.concatenate(steps)), gap
-    return before
+        mixed = mixer.next(policy.coefficients, np.concatenate(steps), gaps)
+        policy = replace(policy, coefficients=mixed)
+    return best
+
+
+class _Anderson:
+    """Anderson's acceleration of x <- x + damping * step: it mixes the last few iterates."""
+
+    def __init__(self) -> None:
+        self._damping, self._plain = 1.0, 3
+        self._seen: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def next(self, x: np.ndarray, step: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        self._seen = [*self._seen[-8:], (x + self._damping * step, residual)]
+        self._plain -= 1
+        if self._plain >= 0:
+            return self._seen[-1][0]
+        images, residuals = (np.diff(part, axis=0) for part in zip(*self._seen))
+        return self._seen[-1][0] - np.linalg.lstsq(residuals.T, residual, rcond=1e-6)[0] @ images
+
+    def retreat(self) -> bool:
+        """Go on more carefully. False once that is no use."""
+        self._damping, self._plain, self._seen = 0.7 * self._damping, 10, []
+        return self._damping > 0.1
 
 
 def _cloud(
@@ -145,16 +202,10 @@ def follow(
         visits = paths.skip(problem.economy.memory // 3 + 1, insist=False)
         if paths.failures > len(visits):
             raise Stall("most simulated paths reach states with no temporary equilibrium")
-        policy = recentre(problem, policy, visits)
+        middle = problem.region.nearest(visits.states.mean(0)[None], visits.states)[0]
+        policy = replace(policy, centre=visits.states[middle])
         if time < times:
             policy = regress(problem, policy, _cloud(problem, visits, radius, rng, least))
     return policy, visits
 
 
-def recentre(problem: Problem, policy: Policy, visits: Visits) -> Policy:
-    """Take the visited state nearest to their mean as the initial state."""
-    states = visits.states
-    centre = states[problem.region.nearest(states.mean(0)[None], states)[0]]
-    start = policy.start.copy()
-    start[:, 0] += (centre - policy.centre) @ start[:, 1:]
-    return replace(policy, centre=centre, start=start)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..formulations.minimax import repin
 from .ascent import climb
 from .equilibria import Policy
 from .paths import Visits, replay
@@ -108,7 +109,7 @@ def _select(
 ) -> PointSet:
     """Take in the pool's worst points and refit, a few times over; then return to n points."""
     fit, offered = best_fit(problem, own, errors[rows]), own.design.matrix.shape[1] + 10
-    for _ in range(4):
+    for _ in range(3):
         left = errors - terms @ fit.coefficients
         over = np.flatnonzero(np.abs(left) > fit.error * (1 + 1e-9) + 1e-3 * problem.noise.min())
         if not len(over := np.setdiff1d(over, rows)):
@@ -117,6 +118,7 @@ def _select(
         own = own.fitted(fit).changed(problem, np.arange(len(rows)), pool.take(over))
         rows = np.concatenate([rows, over])
         fit = best_fit(problem, own, errors[rows])
+    fit = repin(own.design, errors[rows], fit)
     own = own.fitted(fit)
     if len(rows) <= problem.effort.points:
         return own

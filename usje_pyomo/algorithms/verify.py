@@ -204,13 +204,13 @@ def _level_residual(
         found = problem.solver.by_nlp(policy, selected.states, selected.shocks, starts)
     if not found.solved.all():
         return np.inf
-    claimed = np.concatenate([own.certificate[1] * own.level for own in sets])
+    claimed = np.concatenate([own.certificate()[1] * own.level for own in sets])
     errors = found.errors[np.arange(len(variables)), variables]
     return float((np.abs(errors - claimed) / problem.system.forecast_sizes[variables]).max())
 
 
 def _hull_residual(own: PointSet) -> float:
-    rows, signs, weights = own.certificate
+    rows, signs, weights = own.certificate()
     if len(rows) > own.design.matrix.shape[1] + 1 or (np.abs(signs) != 1).any():
         return np.inf
     centre = (weights * signs) @ own.design.matrix[rows] / own.design.sizes
@@ -226,8 +226,8 @@ def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> floa
         errors = found.errors[:, own.variable]
         # No fit does better on all points than the best one does on some, so those near the
         # bound are enough to show that it is optimal.
-        near = np.argsort(-np.abs(errors), kind="stable")[: 2 * len(own.certificate[0])]
-        near = np.union1d(near, own.certificate[0])
+        near = np.argsort(-np.abs(errors), kind="stable")[: 2 * len(own.certificate()[0])]
+        near = np.union1d(near, own.certificate()[0])
         design = Design(own.design.matrix[near], own.design.sizes)
         optimum = solve_minimax(design, errors[near], problem.lp).error
         gap = max(abs(optimum - bound), np.abs(errors).max() - bound)

@@ -27,6 +27,7 @@ class BasisOptions(Options):
     basis: Annotated[str, one_of(*_FAMILIES)] = "p3"
     degree: Annotated[int, Field(ge=0, le=limits.TERMS)] | None = None
     knots: Annotated[int, Field(ge=2, le=limits.TERMS)] | list[float] = 12
+    spacing: Annotated[str, one_of("even", "chebyshev")] = "even"
     state: str | None = None
     terms: list[str] = []
 
@@ -56,7 +57,9 @@ def choose_bases(economy: Economy, options: ForecastOptions, visited: np.ndarray
         raise InputError(f"forecast.variables: nobody forecasts '{name}'. {hint}")
     scales = np.array([state.scale for state in economy.states.values()])
     margin = np.maximum(_MARGIN * np.ptp(visited, axis=0), 1e-3 * scales)
-    ends = zip((visited.min(0) - margin).tolist(), (visited.max(0) + margin).tolist())
+    low, high = np.array([(state.lower, state.upper) for state in economy.states.values()]).T
+    low, high = np.maximum(visited.min(0) - margin, low), np.minimum(visited.max(0) + margin, high)
+    ends = zip(low.tolist(), high.tolist())
     domain = dict(zip(economy.states, ends))
     terms = []
     for variable in economy.forecasts:
@@ -135,7 +138,10 @@ def _splines(
         raise InputError(f"forecast.degree is {degree}; a spline's is 1, 2 or 3.")
     knots = np.array(options.knots)
     if isinstance(options.knots, int):
-        knots = np.linspace(*domain[name], options.knots)
+        steps = np.linspace(0, 1, options.knots)
+        if options.spacing == "chebyshev":
+            steps = (1 - np.cos(np.pi * steps)) / 2
+        knots = np.interp(steps, (0, 1), domain[name])
     if len(knots) < 2 or (np.diff(knots) <= 0).any():
         raise InputError("forecast.knots must be a count, or at least two rising numbers.")
     steps = np.arange(1, degree + 1)

@@ -34,14 +34,22 @@ def _chebyshev(degree: float, x: Expr, lower: float, upper: float) -> Expr:
 
 
 def _bspline(x: Expr, *knots: float) -> Expr:
-    """The B-spline on three to five knots, by de Boor's recurrence from hat functions."""
+    """The B-spline on three to five knots."""
     if not 3 <= len(knots) <= 5:
         raise ValueError("a B-spline takes three to five knots")
+    if len(knots) > 3:
+        return _de_boor(x, *knots)
+    # Neighbouring hats share these absolute values, so the kernel computes each only once.
+    left, right = 0.5 / (knots[1] - knots[0]), 0.5 / (knots[2] - knots[1])
+    return sum(w * abs(x - knot) for w, knot in zip((left, -left - right, right), knots))
+
+
+def _de_boor(x: Expr, *knots: float) -> Expr:
     rising = (x - knots[0]) * (1 / (knots[-2] - knots[0]))
     falling = (x - knots[-1]) * (1 / (knots[1] - knots[-1]))
     if len(knots) == 3:
         return maximum(minimum(rising, falling), 0)
-    return rising * _bspline(x, *knots[:-1]) + falling * _bspline(x, *knots[1:])
+    return rising * _de_boor(x, *knots[:-1]) + falling * _de_boor(x, *knots[1:])
 
 
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {

@@ -29,9 +29,9 @@ def equilibrium_model(
 class EquilibriumSystem:
     """The square model of any state and shock, from which the kernel and derivatives come.
 
-    Its inputs are the state and then the shock's indicators. Its scalars are the coefficients and
-    then the economy's parameters. Its outputs are the variables, the forecast errors (actual
-    less forecast), and those parts of the next state that are not variables.
+    Its inputs are the state and then the shock's indicators. Its scalars are the coefficients, the
+    economy's parameters, and the smoothing of the complementarities. Its outputs are the variables,
+    the forecast errors (actual less forecast), and the parts of the next state that are neither.
     """
 
     def __init__(self, economy: Economy, bases: Bases) -> None:
@@ -44,7 +44,8 @@ class EquilibriumSystem:
         self.inputs = [*period.state.values(), *self.model.shock.values()]
         self.parameters = {name: list(p.values()) for name, p in common.parameters.items()}
         members = [member for own in self.parameters.values() for member in own]
-        self.scalars = [*common.coefficients, *members]
+        self.model.usje_smoothing = pyo.Param(initialize=0.0, mutable=True)
+        self.scalars = [*common.coefficients, *members, self.model.usje_smoothing]
         self.parameter_values = np.array([member.value for member in members], dtype=float)
         self.forecasts = list(self.model.forecast.values())  # by variable, then shock
         self.evaluate = Evaluator(self.variables, self.inputs, self.scalars, self.forecasts)
@@ -59,7 +60,7 @@ class EquilibriumSystem:
         owners = [*equalities, *(pair.component for pair in period.pairs for _ in pair.sides)]
         sizes = self._measure([row.body for row in equalities] + sides, owners)
         self.pair_sizes = sizes[len(equalities) :].reshape(-1, 2).tolist()
-        period.square(self.pair_sizes)
+        period.square(self.pair_sizes, self.model.usje_smoothing)
         self.equation_sizes = [*sizes[: len(equalities)].tolist(), *[1.0] * len(period.pairs)]
 
         terms = bases.expressions(period.state)
@@ -113,10 +114,10 @@ class EquilibriumSystem:
     ) -> np.ndarray:
         chances = self.economy.chain.stationary
         inputs = np.tile(np.concatenate([self.centre, chances]), (len(values), 1))
-        coefficients = np.ones(len(self.scalars) - len(self.parameter_values))
+        coefficients = np.ones(len(self.scalars) - len(self.parameter_values) - 1)
         if forecasts is not None:
             forecasts = np.tile(np.repeat(forecasts, len(chances)), (len(values), 1))
-        scalars = np.concatenate([coefficients, self.parameter_values])
+        scalars = np.concatenate([coefficients, self.parameter_values, [0.0]])
         return self.evaluate(expressions, values, inputs, scalars, forecasts)
 
     def _measure(self, expressions: Sequence[Expr], owners: Sequence[Any]) -> np.ndarray:

@@ -50,7 +50,8 @@ class Fit:
     ----------
     points, signs, weights
         Lemma 1's certificate: rank + 1 rows of the design, the sign of (value - fit) at each, and
-        weights >= 0 that sum to 1 and give sum(weight * sign * row) = 0.
+        weights >= 0 that sum to 1 and give sum(weight * sign * row) = 0. Where the best fit is not
+        unique, rows with sign 0 (pins) select one: it passes through them.
     response
         The linear map from the values at `points` to the coefficients and, last, the error.
     """
@@ -143,23 +144,41 @@ def refit(
 
     Points that are still optimal stay, which breaks ties between best fits the same way each time.
     """
-    if points is None or signs is None or len(points) != design.rank + 1:
-        points, signs = _any_certificate(design, values)
-    points, signs = points.copy(), signs.copy()
+    if points is not None and signs is not None and len(points) == design.rank + 1:
+        return _exchange(design, values, points.copy(), signs.copy())
+    # One point taken twice, with opposite signs, is a certificate for an error of at least zero.
+    first = np.abs(design.orthogonal).sum(1).argmax() if design.rank else np.abs(values).argmax()
+    twice = np.array([first, first]), np.array([1.0, -1.0])
+    if not design.rank:
+        twice = twice[0][:1], np.array([-1.0 if values[first] < 0 else 1.0])
+    fit = _exchange(design, values, *_with_pins(design, *twice))
+    return fit and repin(design, values, fit)
+
+
+def repin(design: Design, values: np.ndarray, fit: Fit) -> Fit:
+    """Of several best fits, one that errs by the full bound only where it must."""
+    needed = fit.weights > 1e-12
+    if needed.all():
+        return fit
+    points, signs = _with_pins(design, fit.points[needed], fit.signs[needed])
+    return _exchange(design, values, points, signs) or fit
+
+
+def _with_pins(design: Design, points: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A certificate, filled up to rank + 1 rows with the points that best span what it leaves."""
+    missing, rows = design.rank + 1 - len(points), design.orthogonal
+    if not missing:
+        return points, signs
+    free = np.linalg.svd(rows[points])[2][len(points) - 1 :]
+    pins = linalg.qr(free @ rows.T, mode="r", pivoting=True)[1][:missing]
+    return np.concatenate([points, pins]), np.concatenate([signs, np.zeros(missing)])
+
+
+def _exchange(design: Design, values: np.ndarray, points: np.ndarray, signs: np.ndarray) -> Fit | None:
     left = values - design.orthogonal @ design.project(values)
     if not stiefel.exchange(design.orthogonal, left, points, signs, _SLACK * np.abs(left).max()):
         return None
     return fit_through(design, values, points, signs)
-
-
-def _any_certificate(design: Design, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Well-spread points and the worst fitted one, with the signs that Lemma 1 asks of them."""
-    rows = design.orthogonal
-    spanning = linalg.qr(rows.T, mode="r", pivoting=True)[1][: design.rank] if design.rank else []
-    worst = np.abs(values - rows @ design.project(values)).argmax()
-    points = np.array([*spanning, worst], dtype=np.int64)
-    null = np.append(np.linalg.solve(rows[points[:-1]].T, -rows[worst]), 1.0)
-    return points, np.where(null < 0, -1.0, 1.0) * (1.0 if null @ values[points] >= 0 else -1.0)
 
 
 def _first_independent(rows: np.ndarray, order: np.ndarray) -> np.ndarray:

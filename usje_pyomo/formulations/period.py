@@ -156,17 +156,17 @@ class PeriodBlock:
         local = {part.getname(True, relative_to=self.block): part for part in self._named}
         return _Names("Var or Expression", local | self.state)
 
-    def square(self, sizes: Sequence[Sequence[float]]) -> None:
+    def square(self, sizes: Sequence[Sequence[float]], smoothing: Expr = 0.0) -> None:
         """Replace each complementarity by the Fischer-Burmeister equation of its scaled sides.
 
         Pyomo's own transformations leave inequalities, on which Ipopt is slower and may report
-        success far from a solution.
+        success far from a solution. The sides' product is `smoothing` instead of zero.
         """
         equations = {}
         for pair, (size_a, size_b) in zip(self.pairs, sizes):
             a, b = pair.sides[0] / size_a, pair.sides[1] / size_b
             name = pair.component.getname(True, relative_to=self.block)
-            equations[name] = a + b - pyo.sqrt(a**2 + b**2 + 1e-32) == 0
+            equations[name] = a + b - pyo.sqrt(a**2 + b**2 + (2 * smoothing + 1e-32)) == 0
             pair.component.parent_component().deactivate()
         self.block.fischer_burmeister = pyo.Constraint(list(equations), rule=equations)
 

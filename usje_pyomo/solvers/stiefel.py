@@ -18,6 +18,10 @@ def exchange(
 
     `design` has r independent columns, and the r + 1 signed rows at `points` must hold zero in
     their convex hull. Returns whether the optimum was reached.
+
+    A point with sign 0 is a pin: the fit passes through it, and it carries no weight. Pins leave
+    as soon as an entering point needs their place. Where the best fit is not unique, some never
+    do, and they keep the fit accurate there. The LP's vertices err by the full bound everywhere.
     """
     for _ in range(20):  # a fresh inverse now and then keeps rounding errors from adding up
         try:
@@ -25,7 +29,8 @@ def exchange(
         except np.linalg.LinAlgError:
             return False
         if _pivot(design, values, points, signs, inverse, slack, 4 * len(points)) == 0:
-            return bool((inverse[-1] * signs).min() > -1e-11)
+            weights = np.where(signs == 0, -np.abs(inverse[-1]), inverse[-1] * signs)
+            return bool(weights.min() > -2e-11)
     return False
 
 
@@ -58,17 +63,7 @@ def _pivot(
         for i in range(r):
             for j in range(m):
                 share[j] += design[entering, i] * inverse[i, j]
-        # Harris's ratio test: of the weights that reach zero first, drop the best conditioned.
-        reach = np.inf
-        for j in range(m):
-            rate = sign * signs[j] * share[j]
-            if rate > 1e-9:
-                reach = min(reach, (max(signs[j] * inverse[r, j], 0.0) + 1e-13) / rate)
-        leaving, fastest = -1, 1e-9
-        for j in range(m):
-            rate = sign * signs[j] * share[j]
-            if rate > fastest and signs[j] * inverse[r, j] <= reach * rate:
-                leaving, fastest = j, rate
+        leaving = _leaving(signs, sign, share, inverse[r])
         if leaving < 0:
             return -1
         for i in range(m):
@@ -78,3 +73,24 @@ def _pivot(
             inverse[i, leaving] = scaled
         points[leaving], signs[leaving] = entering, sign
     return most
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _leaving(signs: Any, sign: float, share: Any, duals: Any) -> int:
+    """A pin that the entering point rests on, or else the choice of Harris's ratio test."""
+    leaving, fastest = -1, 1e-10
+    for j in range(len(signs)):
+        if signs[j] == 0 and abs(share[j]) > fastest:
+            leaving, fastest = j, abs(share[j])
+    if leaving >= 0:
+        return leaving
+    # Of the weights that reach zero first, drop the one that leaves the best conditioned basis.
+    rates, weights = sign * signs * share, signs * duals
+    reach, fastest = np.inf, 1e-9
+    for j in range(len(signs)):
+        if rates[j] > 1e-9:
+            reach = min(reach, (max(weights[j], 0.0) + 1e-13) / rates[j])
+    for j in range(len(signs)):
+        if rates[j] > fastest and weights[j] <= reach * rates[j]:
+            leaving, fastest = j, rates[j]
+    return leaving

@@ -13,6 +13,8 @@ from ..errors import InputError
 from .derivatives import jacobian
 from .graph import Graph
 from .kernel import OPERATIONS, Kernel, Program
+from .lanes import LANES
+from .machine import TOLERANCE
 from .trace import Tracer, Untranslatable
 
 _BATCH = 4096  # NumPy keeps an array per node, so it gets this many rows at a time
@@ -146,6 +148,21 @@ class SquareSystem:
             self._residuals, self._jacobian, self._outputs,
         )  # fmt: skip
         return Kernel(program, np.column_stack([self.bounds, self._longest_steps])[self.unknowns])
+
+    def newton(
+        self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The kernel's outputs and residuals, from starts for all variables.
+
+        A slow row holds up all that share its lanes, so slow rows get a second pass together.
+        """
+        starts = starts[:, self.unknowns]
+        if len(inputs) <= 2 * LANES:
+            return self.kernel.solve(inputs, scalars, starts)
+        outputs, residuals = self.kernel.solve(inputs, scalars, starts, steps=6)
+        if len(slow := np.flatnonzero(residuals >= TOLERANCE)):
+            outputs[slow], residuals[slow] = self.kernel.solve(inputs[slow], scalars, starts[slow])
+        return outputs, residuals
 
     def residuals(self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray) -> np.ndarray:
         """Each row's largest scaled residual, by NumPy and with nothing substituted out."""
