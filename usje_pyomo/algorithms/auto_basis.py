@@ -44,13 +44,21 @@ def grow(run: Run) -> Run:
         for shock in range(problem.shocks):
             own = found[k * problem.shocks + shock]
             others = [found[i] for i in range(shock, len(found), problem.shocks)]
-            parts = [own, *(eq.take(s.certificate()[0]) for eq, s in zip(others, run.sets[shock :: problem.shocks]))]
+            parts = [
+                own,
+                *(
+                    eq.take(s.certificate()[0])
+                    for eq, s in zip(others, run.sets[shock :: problem.shocks])
+                ),
+            ]
             states.append(np.concatenate([part.states[part.solved] for part in parts]))
             errors.append(np.concatenate([part.errors[part.solved, k] for part in parts]))
         terms[k] += _best_terms(run, k, states, errors)
     larger = problem.with_bases(Bases(problem.economy, terms))
     coefficients = np.zeros(larger.bases.size)
-    for new, old in zip(larger.bases.split(coefficients), problem.bases.split(run.policy.coefficients)):
+    for new, old in zip(
+        larger.bases.split(coefficients), problem.bases.split(run.policy.coefficients)
+    ):
         new[:, : old.shape[1]] = old
     sets = [
         own
@@ -58,7 +66,9 @@ def grow(run: Run) -> Run:
         else replace(PointSet.of(larger, own.variable, own.shock, own.visits), level=own.level)
         for own in run.sets
     ]
-    return replace(run, problem=larger, sets=sets, policy=replace(run.policy, coefficients=coefficients))
+    return replace(
+        run, problem=larger, sets=sets, policy=replace(run.policy, coefficients=coefficients)
+    )
 
 
 def _best_terms(run: Run, k: int, states: list[np.ndarray], errors: list[np.ndarray]) -> list[str]:
@@ -71,12 +81,16 @@ def _best_terms(run: Run, k: int, states: list[np.ndarray], errors: list[np.ndar
     for _ in range(min(max(4, len(terms) // 3), _most_terms(run) - len(terms))):
         if fits is None or (added and max(fit.error for fit in fits) < 0.8 * target):
             break
-        offers = sorted({tuple(sorted((*own, j))) for own in have for j in range(len(names))} - have)
+        offers = sorted(
+            {tuple(sorted((*own, j))) for own in have for j in range(len(names))} - have
+        )
         values = [_monomials(x, offers) for x in states]
         prices = sum(_price(*each) for each in zip(designs, fits, values))
         trials = []
         for pick in np.argsort(-prices, kind="stable")[:_TRIED]:
-            wider = [Design(np.column_stack([d.matrix, v[:, pick]])) for d, v in zip(designs, values)]
+            wider = [
+                Design(np.column_stack([d.matrix, v[:, pick]])) for d, v in zip(designs, values)
+            ]
             if refitted := _refits(wider, errors):
                 trials.append((sum(fit.error**4 for fit in refitted), pick, wider, refitted))
         if not trials:

@@ -12,10 +12,9 @@ from ..economy import Economy
 from ..errors import SolveError
 from ..forecasts.bases import Bases
 from .equilibria import Policy
-from .exchange import START, exchange
+from .exchange import exchange
 from .paths import Visits, replay
-from .points import extremal_visits
-from .problem import Problem, Progress, Report, Stall
+from .problem import START, Problem, Progress, Report, Stall
 from .run import Result, Round, Run
 from .settings import Settings
 from .start import follow, guard_radius, start
@@ -32,20 +31,12 @@ Keep = Callable[[Run], None]
 class WarmStart:
     """What a solution hands to a nearby economy: its forecasts, and the shocks that test them."""
 
-    names: tuple[list[str], ...]  # of the states, the forecast variables and the block's variables
+    states: list[str]
+    forecasts: list[str]
+    variables: list[str]
     terms: list[list[str]]
     policy: Policy
     extremal: Visits
-
-    @classmethod
-    def of(cls, run: Run) -> WarmStart:
-        extremal = extremal_visits(run.sets)[0]
-        return cls(_names(run.problem), run.problem.bases.terms, run.policy, extremal)
-
-
-def _names(problem: Problem) -> tuple[list[str], ...]:
-    economy = problem.economy
-    return list(economy.states), list(economy.forecasts), [v.name for v in problem.system.variables]
 
 
 def one_blas_thread() -> threadpool_limits:
@@ -60,8 +51,12 @@ def solve(
     keep: Keep,
     run: Run | None = None,
     warm: WarmStart | None = None,
+    scatter: float = 0.0,
 ) -> Result:
-    """Solve from the start, from `warm`, or onwards from `run`. `keep` gets every round's run."""
+    """Solve from the start, from `warm`, or onwards from `run`. `keep` gets every round's run.
+
+    `scatter` disturbs the economy's guess, to look for other equilibria.
+    """
     last, reason = run, ""
     options = settings.exchange
     for attempt in range(run.attempt if run else 0, options.restarts + 1):
@@ -69,7 +64,7 @@ def solve(
             if last is None or last.attempt != attempt:
                 report(Progress("start"))
                 history = last.history if last else ()
-                last = _begin(economy, settings, attempt, history, None if attempt else warm)
+                last = _begin(economy, settings, attempt, history, warm, scatter)
                 keep(last)
             report(Progress("exchange", _opening(last)))
             rounds = exchange(last, report)
@@ -101,14 +96,17 @@ def _begin(
     attempt: int,
     history: tuple[Round, ...],
     warm: WarmStart | None,
+    scatter: float,
 ) -> Run:
     """Each new attempt draws afresh and guards more widely. The last two make do with paths."""
     options = settings.exchange
     worst_case = options.search == "worst-case" and attempt < max(options.restarts - 1, 2)
     eta = ascent = options.eta or _ETA["worst-case" if worst_case else "paths"]
     rng = np.random.default_rng([settings.seed, START, attempt])
-    taken = _take_over(economy, settings, warm, eta, rng) if warm else None
-    problem, policy, visits, known = taken or start(economy, settings, eta * 1.3**attempt, rng)
+    taken = _take_over(economy, settings, warm, eta, rng) if warm and not attempt else None
+    problem, policy, visits, known = taken or start(
+        economy, settings, eta * 1.3**attempt, rng, scatter
+    )
     if options.eta is None:
         guard = guard_radius(problem, policy, visits.states)
         # A crude forecast needs distant points to stay monotone. A long ascent on top of that
@@ -127,10 +125,15 @@ def _take_over(
 ) -> tuple[Problem, Policy, Visits, Visits] | None:
     """A start from a neighbour's forecasts, or None if its economy has another shape."""
     shape = list(economy.states), list(economy.forecasts), len(economy.chain), economy.memory
-    if shape != (*warm.names[:2], warm.policy.start.table.shape[1], warm.extremal.histories.shape[1]):
+    if shape != (
+        warm.states,
+        warm.forecasts,
+        warm.policy.start.table.shape[1],
+        warm.extremal.histories.shape[1],
+    ):
         return None
     problem = Problem(economy, Bases(economy, warm.terms), settings)
-    if _names(problem) != warm.names:
+    if [var.name for var in problem.system.variables] != warm.variables:
         return None
     centre = problem.region.move(warm.policy.centre[None], 0 * warm.policy.centre[None])[0]
     policy = replace(warm.policy, parameters=problem.system.parameter_values, centre=centre)

@@ -142,7 +142,9 @@ class EquilibriumSolver:
         centres = np.array([part.mean(0) for part in np.array_split(cloud, cells)])
         table = np.zeros((cells, len(self._indicators), 1 + cloud.shape[1], len(system.guess)))
         table[:, :, 0] = system.guess
-        start = Predictor(centres, np.array([s.scale for s in system.economy.states.values()]), table)
+        start = Predictor(
+            centres, np.array([s.scale for s in system.economy.states.values()]), table
+        )
         return Policy(coefficients, system.parameter_values, system.centre, start)
 
     def inputs(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
@@ -209,7 +211,9 @@ class EquilibriumSolver:
 
     def _scattered(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
         count = len(self.scatter)
-        starts = (policy.starts(states, shocks)[:, None] + self.scatter).reshape(len(states) * count, -1)
+        starts = (policy.starts(states, shocks)[:, None] + self.scatter).reshape(
+            len(states) * count, -1
+        )
         found = self.by_newton(policy, states.repeat(count, 0), shocks.repeat(count), starts)
         first = found.solved.reshape(-1, count).argmax(1)
         return found.take(np.arange(len(states)) * count + first)
@@ -233,7 +237,9 @@ class EquilibriumSolver:
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
     ) -> Equilibria:
         """One try of the kernel, from the given values of all variables."""
-        outputs, left = self.system.square.newton(self.inputs(states, shocks), policy.scalars, starts)
+        outputs, left = self.system.square.newton(
+            self.inputs(states, shocks), policy.scalars, starts
+        )
         return self._judge(states, shocks, outputs, left)
 
     def by_nlp(
@@ -255,7 +261,9 @@ class EquilibriumSolver:
                 self.nlp.solve(system.model)
                 values[row] = np.array([var.value for var in system.variables], dtype=float)
         outputs = system.evaluate(system.outputs, values, inputs, scalars)
-        return self._judge(states, shocks, outputs, system.square.residuals(values, inputs, scalars))
+        return self._judge(
+            states, shocks, outputs, system.square.residuals(values, inputs, scalars)
+        )
 
     def _judge(
         self, states: np.ndarray, shocks: np.ndarray, outputs: np.ndarray, residuals: np.ndarray
@@ -309,7 +317,9 @@ class EquilibriumSolver:
         inputs, weights = self.inputs(found.states, found.shocks), np.eye(len(self.system.errors))
 
         def work(part: slice) -> np.ndarray:
-            return sensitivity(found.values[part], inputs[part], policy.scalars, weights[which[part]])
+            return sensitivity(
+                found.values[part], inputs[part], policy.scalars, weights[which[part]]
+            )
 
         return np.vstack(self._in_parts(work, len(which)))
 

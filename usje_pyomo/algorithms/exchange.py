@@ -10,7 +10,7 @@ import numpy as np
 from .auto_basis import grow, wants_terms
 from .paths import Paths
 from .points import levels
-from .problem import Progress, Report, Stall
+from .problem import CHECK, ROUND, Progress, Report, Stall
 from .run import Round, Run
 from .search import search
 from .survey import Survey
@@ -18,7 +18,6 @@ from .swaps import admit, fenced, retire
 from .time_iteration import time_iteration
 from .verify import Evidence, gather_evidence
 
-START, ROUND, CHECK = range(3)  # purposes of random streams
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
 _PATIENCE = 15  # rounds without progress
 _RETIRING = 30  # rounds in which points may be retired; later it would only unsettle the run

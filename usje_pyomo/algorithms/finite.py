@@ -24,7 +24,9 @@ def build(run: Run) -> Any:
     problem, policy = run.problem, run.policy
     points, _ = extremal_visits(run.sets, pins=True)
     found = problem.solver.solve(policy, points.states, points.shocks)
-    values = np.where(found.solved[:, None], found.values, policy.starts(points.states, points.shocks))
+    values = np.where(
+        found.solved[:, None], found.values, policy.starts(points.states, points.shocks)
+    )
     fits, first = [], 0
     for own in run.sets:
         rows, signs, weights = own.certificate(pins=True)
@@ -70,7 +72,10 @@ def _settle(run: Run, report: Report) -> Run:
         sets: list[PointSet] = []
         residual, violated = 0.0, 0
         for own, bound, equilibria in zip(run.sets, bounds, found):
-            errors, (rows, signs, _) = equilibria.errors[:, own.variable], own.certificate(pins=True)
+            errors, (rows, signs, _) = (
+                equilibria.errors[:, own.variable],
+                own.certificate(pins=True),
+            )
             tolerance = tolerances[own.variable]
             miss = np.abs(errors[rows] - signs * bound).max()
             if not miss <= tolerance:

@@ -16,6 +16,8 @@ from .equilibria import EquilibriumSolver
 from .region import Region
 from .settings import Effort, Settings
 
+START, ROUND, CHECK, RECHECK, ANALYSIS = range(5)  # the purposes of random streams
+
 
 @dataclass(frozen=True)
 class Progress:

@@ -23,20 +23,25 @@ _FIRST_RADIUS = 0.05
 
 
 def start(
-    economy: Economy, settings: Settings, radius: float, rng: np.random.Generator
+    economy: Economy, settings: Settings, radius: float, rng: np.random.Generator, scatter: float
 ) -> tuple[Problem, Policy, Visits, Visits | None]:
     """The problem on the chosen bases, a policy for it, states that it visits, and any others.
 
-    The cloud reaches `radius` beyond the simulated states.
+    The cloud reaches `radius` beyond the simulated states. `scatter` moves the guess of the state
+    by that distance, and the guesses of the forecasts by a third of it, relative to their size.
     """
+    tilt = np.exp(scatter / 3 * rng.standard_normal(len(economy.forecasts)))
     bounds = np.array([(state.lower, state.upper) for state in economy.states.values()]).T
     if np.isfinite(bounds).all() and len(economy.states) <= 3:
-        return _on_box(Problem(economy, choose_bases(economy, settings.forecast, bounds), settings), rng)
+        return _on_box(
+            Problem(economy, choose_bases(economy, settings.forecast, bounds), settings), tilt, rng
+        )
     few = settings.exchange.model_copy(update={"points": None})
     pilot = Problem(economy, linear_bases(economy), settings.model_copy(update={"exchange": few}))
     region = pilot.region
-    cloud = region.jitter(np.tile(region.centre, (_size(pilot), 1)), _FIRST_RADIUS, rng)
-    policy = _from_guess(pilot, cloud)
+    centre = region.jitter(region.centre[None], scatter, rng)
+    cloud = region.jitter(np.tile(centre, (_size(pilot), 1)), _FIRST_RADIUS, rng)
+    policy = replace(_from_guess(pilot, cloud, tilt), centre=centre[0])
     policy, visits = follow(pilot, policy, None, max(radius, 0.01), 2, rng, least=0.01)
 
     problem = Problem(economy, choose_bases(economy, settings.forecast, visits.states), settings)
@@ -53,7 +58,9 @@ def start(
     return problem, *follow(problem, policy, visits, radius, 2, rng), None
 
 
-def _on_box(problem: Problem, rng: np.random.Generator) -> tuple[Problem, Policy, Visits, Visits]:
+def _on_box(
+    problem: Problem, tilt: np.ndarray, rng: np.random.Generator
+) -> tuple[Problem, Policy, Visits, Visits]:
     """A small, bounded state space is fitted whole, as a grid method would.
 
     States are drawn by their leverage, so that even the narrowest spline gets its share.
@@ -61,14 +68,18 @@ def _on_box(problem: Problem, rng: np.random.Generator) -> tuple[Problem, Policy
     region, count = problem.region, problem.effort.points
     shares = rng.beta(0.5, 0.5, (10 * count, len(region.lower)))  # denser towards the faces
     draws = region.lower + shares * (region.upper - region.lower)
-    draws = region.move(np.tile(region.centre, (len(draws), 1)), (draws - region.centre) / region.scale)
+    draws = region.move(
+        np.tile(region.centre, (len(draws), 1)), (draws - region.centre) / region.scale
+    )
     draws = draws[np.argsort(draws[:, 0])]
-    leverage = sum((problem.design(draws, k).orthogonal ** 2).sum(1) for k in range(problem.variables))
+    leverage = sum(
+        (problem.design(draws, k).orthogonal ** 2).sum(1) for k in range(problem.variables)
+    )
     steps = np.cumsum(leverage)
     cloud = draws[np.searchsorted(steps, (np.arange(count) + 0.5) / count * steps[-1])]
     cloud[[0, -1]] = draws[[0, -1]]
     cells = max(count // 8, 1) if cloud.shape[1] == 1 else 1
-    policy, visits = follow(problem, _from_guess(problem, cloud, cells), None, 0.0, 0, rng)
+    policy, visits = follow(problem, _from_guess(problem, cloud, tilt, cells), None, 0.0, 0, rng)
     histories = np.tile(visits.histories[region.nearest(cloud, visits.states)], (problem.shocks, 1))
     shocks = np.repeat(np.arange(problem.shocks), count)
     return problem, policy, visits, Visits(np.tile(cloud, (problem.shocks, 1)), shocks, histories)
@@ -89,8 +100,8 @@ def _size(problem: Problem) -> int:
     return 3 * problem.effort.points if problem.solver.uses_kernel else problem.effort.points
 
 
-def _from_guess(problem: Problem, cloud: np.ndarray, cells: int = 1) -> Policy:
-    coefficients = _fit(problem, cloud, _guesses(problem, cloud))
+def _from_guess(problem: Problem, cloud: np.ndarray, tilt: np.ndarray, cells: int = 1) -> Policy:
+    coefficients = _fit(problem, cloud, tilt * _guesses(problem, cloud))
     policy = problem.solver.first_policy(coefficients, cloud, cells)
     if problem.solver.uses_kernel and _every_shock(problem, policy, cloud).solved.mean() < 0.95:
         # Rough forecasts can make a portfolio look like a free lunch. Smoothed limits act as a
@@ -207,5 +218,3 @@ def follow(
         if time < times:
             policy = regress(problem, policy, _cloud(problem, visits, radius, rng, least))
     return policy, visits
-
-

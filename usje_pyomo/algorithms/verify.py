@@ -141,7 +141,8 @@ def gather_evidence(
     pieces = [(-(-periods // count), [*seed, 1, i]) for i in range(count)]
     far = elsewhere(pieces[1:]) if elsewhere else ()
     near = problem.solver.in_threads(
-        lambda piece: walk_piece(problem, policy, bounds, *piece), pieces[: 1 if elsewhere else None]
+        lambda piece: walk_piece(problem, policy, bounds, *piece),
+        pieces[: 1 if elsewhere else None],
     )
     tally, survey, visits = next(near)
     for more, seen, _ in near:

@@ -85,9 +85,7 @@ class LifeCycle(Economy):
         discounted = self.preference(period, "beta", age) * reward
         return self.unit * discounted ** (-1 / self.preference(period, "gamma", age))
 
-    def first_forecasts(
-        self, plan: Plan, cash: Callable[[int], Expr]
-    ) -> Mapping[str, Expr]:
+    def first_forecasts(self, plan: Plan, cash: Callable[[int], Expr]) -> Mapping[str, Expr]:
         """Each age spends its riskless share of any `cash` beyond what its plan foresees."""
         guesses = {}
         for a, name in enumerate(self.forecasts, 2):
@@ -109,7 +107,9 @@ class LifeCycle(Economy):
         for a in range(ages):
             cash[a] = income[a] + (savings[a - 1] if a else 0.0)
             discount, gammas = price ** np.arange(ages - a), self.gammas[a:]
-            means = np.cumsum(discount * [cash[a], *income[a + 1 :]]) - price * discount * floors[a:]
+            means = (
+                np.cumsum(discount * [cash[a], *income[a + 1 :]]) - price * discount * floors[a:]
+            )
             level = 0.0  # the logarithm of consumption now; exact in one step if gamma is constant
             for _ in range(500):
                 growth = (gammas[0] * level + patience[a:] - patience[a]) / gammas

@@ -50,7 +50,9 @@ class ExchangeOLG(LifeCycle):
                     self.parameters[self._key(asset, key)] = np.nan_to_num(value, posinf=0.0)
         lowest = endowments.min(0)[1:]
         self.lower = {
-            asset.name: np.where(np.isinf(asset.limit), -np.inf, -_finite(asset) * asset.unit(lowest))
+            asset.name: np.where(
+                np.isinf(asset.limit), -np.inf, -_finite(asset) * asset.unit(lowest)
+            )
             for asset in assets
         }
         self.start = RisklessStart(self)
@@ -132,7 +134,9 @@ class ExchangeOLG(LifeCycle):
         block.c = pyo.Var(list(consumption), initialize=consumption, bounds=(0, None))
         self.declare_marginal_utility(block, period)
         theta = {
-            at(j, a): self.brought_in(period.state, j, a) for a in range(2, ages + 1) for j in assets
+            at(j, a): self.brought_in(period.state, j, a)
+            for a in range(2, ages + 1)
+            for j in assets
         }
         block.theta = pyo.Expression(list(theta), initialize=theta)
         paid = self.payoffs(lambda j, key: term(j, key, None), lambda tree: block.q[at(tree)])
@@ -179,7 +183,9 @@ class ExchangeOLG(LifeCycle):
             return self.marginal_utility(period, a, z, last, total(z))
 
         def reward(a: int, j: int) -> Expr:
-            return period.expectation(lambda z: next_marginal_utility(a + 1, z) * next_payoffs(z)[j])
+            return period.expectation(
+                lambda z: next_marginal_utility(a + 1, z) * next_payoffs(z)[j]
+            )
 
         self._declare_optimality(block, period, reward)
 
@@ -251,8 +257,8 @@ class ExchangeOLG(LifeCycle):
             return complements(b.owed[a, j] >= 0, full - b.wedge[a, j] + lent(a, j) / scale >= 0)
 
         block.collateral = Complementarity(backing, rule=covered)
-        block.borrows = Complementarity(owing, rule=borrowing)
-        block.lends = Complementarity(
+        block.not_borrowing = Complementarity(owing, rule=borrowing)
+        block.not_lending = Complementarity(
             owing, rule=lambda b, a, j: complements(lent(a, j) >= 0, b.wedge[a, j] >= 0)
         )
         wedges = {index: block.wedge[index] for index in owing}

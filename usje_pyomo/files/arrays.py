@@ -15,7 +15,9 @@ from .validation import validated
 _SHAPES = ("a number", "a list of numbers", "a list of rows of numbers")
 
 
-def numbers(key: str, value: Any, dimensions: tuple[int, ...], infinite: bool = False) -> np.ndarray:
+def numbers(
+    key: str, value: Any, dimensions: tuple[int, ...], infinite: bool = False
+) -> np.ndarray:
     """`value` as an array with one of the given numbers of axes."""
     depth, inner = 0, value
     while isinstance(inner, list) and inner:

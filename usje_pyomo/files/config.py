@@ -200,3 +200,17 @@ def _read_tables(table: dict[str, Any], folder: Path, key: str, own_code: bool) 
 
 def _beside(folder: Path, name: str) -> Path:
     return folder / Path(name.replace("\\", "/")).expanduser()
+
+
+def flatten(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """The inverse of `with_overrides`: every value by its dotted key."""
+    flat = {}
+    for key, value in table.items():
+        if value and isinstance(value, list) and isinstance(value[0], dict):
+            value = dict(enumerate(value, 1))
+        flat |= (
+            flatten(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {f"{prefix}{key}": value}
+        )
+    return flat

@@ -107,16 +107,22 @@ def production_economy(table: dict[str, Any]) -> Economy:
 
 
 def _preferences(given: _Cohorts) -> tuple[Any, Any]:
-    beta, gamma = (numbers(f"economy.{key}", getattr(given, key), (0, 1)) for key in ("beta", "gamma"))
+    beta, gamma = (
+        numbers(f"economy.{key}", getattr(given, key), (0, 1)) for key in ("beta", "gamma")
+    )
     require("economy.beta", beta, beta > 0, "greater than 0")
     require("economy.gamma", gamma, gamma > 0, "greater than 0")
     return beta.tolist(), gamma.tolist()
 
 
-def _incomes(given: _Cohorts, name: str, value: Any, *others: Any) -> tuple[MarkovChain, np.ndarray]:
+def _incomes(
+    given: _Cohorts, name: str, value: Any, *others: Any
+) -> tuple[MarkovChain, np.ndarray]:
     key = f"economy.{name}"
     if given.shocks and given.transition is not None:
-        raise InputError("economy.transition and [[economy.shocks]] both give the shocks. Keep one.")
+        raise InputError(
+            "economy.transition and [[economy.shocks]] both give the shocks. Keep one."
+        )
     if given.shocks:
         chain = MarkovChain.product(*(_factor(i, own) for i, own in enumerate(given.shocks, 1)))
     elif given.transition is None:

@@ -40,7 +40,9 @@ def blame(code: Code | None) -> Iterator[None]:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         source = code.text.splitlines()[(lines[-1] or 1) - 1 :][:1]
         where = f"{code.name}, line {lines[-1]}"
-        raise InputError("\n    ".join([f"{where}: {kind}{error}", *map(str.strip, source)])) from None
+        raise InputError(
+            "\n    ".join([f"{where}: {kind}{error}", *map(str.strip, source)])
+        ) from None
 
 
 def python_economy(table: dict[str, Any], code: Code) -> Economy:
@@ -52,7 +54,9 @@ def python_economy(table: dict[str, Any], code: Code) -> Economy:
     classes = {
         name: value
         for name, value in vars(module).items()
-        if inspect.isclass(value) and issubclass(value, Economy) and value.__module__ == module.__name__
+        if inspect.isclass(value)
+        and issubclass(value, Economy)
+        and value.__module__ == module.__name__
     }
     name = table.get("class", next(iter(classes)) if len(classes) == 1 else "")
     if name not in classes:
@@ -84,7 +88,9 @@ def _check(economy: Economy, name: str) -> None:
     states, forecasts = getattr(economy, "states", None), getattr(economy, "forecasts", None)
     if not isinstance(getattr(economy, "chain", None), MarkovChain):
         raise InputError(f"{name} must set `chain` to a MarkovChain.")
-    if not (states and isinstance(states, dict) and all(isinstance(s, State) for s in states.values())):
+    if not (
+        states and isinstance(states, dict) and all(isinstance(s, State) for s in states.values())
+    ):
         raise InputError(f"{name} must set `states` to a dict of State, by name.")
     if not forecasts or isinstance(forecasts, str) or len(set(forecasts)) < len(forecasts):
         raise InputError(f"{name} must set `forecasts` to a list of distinct names.")

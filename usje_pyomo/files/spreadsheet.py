@@ -45,7 +45,9 @@ def _bare(cell: str) -> str:
     """A cell without currency signs and the spaces or apostrophes that group digits."""
     cell = re.sub(r'^="(.*)"$', r"\1", cell).replace("\u2212", "-")
     cell = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))", "", cell)
-    return "".join(c for c in cell if unicodedata.category(c) != "Sc").strip(" '").replace(" %", "%")
+    return (
+        "".join(c for c in cell if unicodedata.category(c) != "Sc").strip(" '").replace(" %", "%")
+    )
 
 
 def _split(text: str) -> tuple[str, list[_Row]]:
@@ -179,7 +181,9 @@ def _numbers(body: list[_Row], delimiter: str) -> np.ndarray:
     for line, cell in cells:
         whole = re.split(rf"[\{mark}eE%]", cell.lstrip("+-"))[0]
         try:
-            if other in cell and not (_GROUPED[other].fullmatch(whole) and other not in cell[len(whole) + 1 :]):
+            if other in cell and not (
+                _GROUPED[other].fullmatch(whole) and other not in cell[len(whole) + 1 :]
+            ):
                 raise ValueError
             plain = cell.replace(other, "").replace(mark, ".")
             values.append(float(plain[:-1] + "e-2" if plain.endswith("%") else plain))

@@ -40,7 +40,9 @@ def validated(model: type[_Model], table: Any, *prefix: str | int, beside: tuple
 
 def _is_type_name(part: str) -> bool:
     """pydantic names each member of a union that it tried."""
-    return part in ("int", "float", "str", "bool") or part.startswith(("list[", "constrained-", "function-"))
+    return part in ("int", "float", "str", "bool") or part.startswith(
+        ("list[", "constrained-", "function-")
+    )
 
 
 def _inner(annotation: Any) -> type[BaseModel] | None:

@@ -118,7 +118,9 @@ def solve_minimax(design: Design, values: np.ndarray, solver: Solver) -> Fit:
     solver.solve(model)
     if model.w.value is None or not len(model.dual):
         raise SolveError(f"{solver.description} returned no solution with duals for a minimax fit.")
-    duals = [abs(model.dual.get(row, 0.0)) for row in (*model.above.values(), *model.below.values())]
+    duals = [
+        abs(model.dual.get(row, 0.0)) for row in (*model.above.values(), *model.below.values())
+    ]
     y = np.array([param.value for param in model.y.values()])
     errors = y - design.orthogonal @ [var.value for var in model.a.values()]
     slack = model.w.value - np.concatenate([errors, -errors])
@@ -164,7 +166,9 @@ def repin(design: Design, values: np.ndarray, fit: Fit) -> Fit:
     return _exchange(design, values, points, signs) or fit
 
 
-def _with_pins(design: Design, points: np.ndarray, signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _with_pins(
+    design: Design, points: np.ndarray, signs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A certificate, filled up to rank + 1 rows with the points that best span what it leaves."""
     missing, rows = design.rank + 1 - len(points), design.orthogonal
     if not missing:
@@ -174,7 +178,9 @@ def _with_pins(design: Design, points: np.ndarray, signs: np.ndarray) -> tuple[n
     return np.concatenate([points, pins]), np.concatenate([signs, np.zeros(missing)])
 
 
-def _exchange(design: Design, values: np.ndarray, points: np.ndarray, signs: np.ndarray) -> Fit | None:
+def _exchange(
+    design: Design, values: np.ndarray, points: np.ndarray, signs: np.ndarray
+) -> Fit | None:
     left = values - design.orthogonal @ design.project(values)
     if not stiefel.exchange(design.orthogonal, left, points, signs, _SLACK * np.abs(left).max()):
         return None

@@ -10,7 +10,19 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from .lanes import LANES, absolute, any_less, exp, first_lane, if_less, load, log, splat, sqrt, store
+from .lanes import (
+    LANES,
+    absolute,
+    any_less,
+    exp,
+    first_lane,
+    if_less,
+    load,
+    log,
+    splat,
+    sqrt,
+    store,
+)
 
 # An instruction is (operation, result, arguments...). DOT is followed by two counts, and then by
 # that many (scalar, register) pairs and (register, register) pairs.

@@ -96,7 +96,9 @@ def find_solver(name: str, options: Mapping[str, Any] | None = None) -> Solver:
     with _quiet():
         engine = pyo.SolverFactory(name)
         if not engine.available(exception_flag=False):
-            advice = HOW_TO_GET.get(name, "check its spelling, and that it is installed and on PATH")
+            advice = HOW_TO_GET.get(
+                name, "check its spelling, and that it is installed and on PATH"
+            )
             raise InputError(f"The solver '{name}' was not found. To get it: {advice}.")
     return Solver(engine, chosen, f"{'HiGHS' if name == 'highs' else name}{_version(engine)}")
 

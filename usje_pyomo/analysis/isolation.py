@@ -1,0 +1,89 @@
+"""Whether a solution is locally isolated: the conditioning of its finite system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from ..algorithms.equilibria import Equilibria
+from ..algorithms.linearisation import Linearisation
+from ..algorithms.points import extremal_visits
+from ..algorithms.run import Run
+from ..errors import SolveError
+from ..formulations.minimax import fit_through
+from .moments import scaled_sides
+from .sampling import solved
+
+SINGULAR = 1e10  # a condition number from which derivatives are noise
+_JUST_BINDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Isolation:
+    """What the finite system says about solutions nearby.
+
+    Attributes
+    ----------
+    condition
+        An estimate of the condition number of the finite system, with equilibria solved out.
+    not_unique
+        The (variable, shock) of each fit that has other best fits on its points.
+    just_binding
+        The constraints that bind with a zero multiplier at some extremal point.
+    """
+
+    condition: float
+    not_unique: tuple[tuple[str, int], ...]
+    just_binding: tuple[str, ...]
+
+    @property
+    def isolated(self) -> bool:
+        """True if shown to be. With a constraint just binding, this test cannot tell."""
+        return self.condition < SINGULAR and not self.not_unique and not self.just_binding
+
+
+def linearise(run: Run) -> tuple[Linearisation, Equilibria]:
+    points, _ = extremal_visits(run.sets, pins=True)
+    found = solved(run.problem.solver.solve(run.policy, points.states, points.shocks))
+    fits = []
+    for own in run.sets:
+        rows, signs, _ = own.certificate(pins=True)
+        try:
+            fits.append(fit_through(own.design, np.zeros(len(own.visits)), rows, signs))
+        except np.linalg.LinAlgError:
+            name = run.problem.economy.forecasts[own.variable]
+            raise SolveError(
+                f"The finite system is singular: the extremal points of {name}, shock "
+                f"{own.shock + 1} do not determine a fit."
+            ) from None
+    return Linearisation(run.problem, run.policy, fits, found), found
+
+
+def isolation(run: Run, system: Linearisation, found: Equilibria) -> Isolation:
+    problem = run.problem
+    loose = [
+        (problem.economy.forecasts[own.variable], own.shock + 1)
+        for own in run.sets
+        if (own.certificate()[2] > 1e-12).sum() <= own.design.matrix.shape[1]
+    ]
+    tight = (np.abs(scaled_sides(run, found)).max(2) < _JUST_BINDING).any(0)
+    names = [pair.component.name for pair, own in zip(problem.system.period.pairs, tight) if own]
+    condition = _condition(system.operator) if system.defined else np.inf
+    return Isolation(condition, tuple(loose), tuple(names))
+
+
+def _condition(operator: LinearOperator) -> float:
+    """By a few steps of power iteration on the operator and on its inverse."""
+    large = small = np.random.default_rng(0).standard_normal(operator.shape[0])
+    for step in range(6):
+        side = operator.T if step % 2 else operator
+        large = side @ (large / np.linalg.norm(large))
+        small, status = gmres(
+            side, small / np.linalg.norm(small), rtol=1e-4, restart=300, maxiter=3
+        )
+        if status:
+            return np.inf
+    # The operator is I - G R, so it is also singular if it is tiny throughout.
+    return float(max(np.linalg.norm(large), 1.0) * np.linalg.norm(small))

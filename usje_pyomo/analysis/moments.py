@@ -1,0 +1,78 @@
+"""Everyday tables: moments, life-cycle profiles, binding constraints, impulse responses."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.equilibria import Equilibria
+from ..algorithms.paths import Paths, draw_next
+from ..algorithms.run import Run
+from ..economies.life_cycle import LifeCycle
+from ..errors import InputError
+from .sampling import column_names, columns, solved, steps
+
+_TIGHT = 1e-9  # a scaled side of a complementarity below this is zero
+
+
+def moments(run: Run, found: Equilibria) -> pd.DataFrame:
+    """A row per reported variable. `found` is a `sample`, whose paths give the standard error."""
+    values = columns(run, found)
+    by_path = values.reshape(-1, len(run.visits), values.shape[1])
+    centred, spread = by_path - values.mean(0), values.std(0)
+    varies = spread > 1e-12 * np.abs(values).max()
+    lagged = (centred[1:] * centred[:-1]).sum((0, 1))
+    norm = np.sqrt((centred[1:] ** 2).sum((0, 1)) * (centred[:-1] ** 2).sum((0, 1)))
+    table = {
+        "mean": values.mean(0),
+        "mean_se": by_path.mean(0).std(0, ddof=1) / np.sqrt(len(run.visits)),
+        "sd": spread,
+        "autocorrelation": np.divide(lagged, norm, where=varies & (norm > 0), out=spread * np.nan),
+        **dict(zip(("p5", "p50", "p95"), np.quantile(values, (0.05, 0.5, 0.95), axis=0))),
+    }
+    return pd.DataFrame(table, pd.Index(column_names(run), name="variable"))
+
+
+def life_cycle(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The `moments` of consumption and holdings, by variable and age."""
+    if not isinstance(run.problem.economy, LifeCycle):
+        raise InputError("Life-cycle profiles need an economy of overlapping generations.")
+    found = {name: re.fullmatch(r"(c|theta)\[(\d+)(?:,(\w+))?\]", name) for name in table.index}
+    keys = {n: (m[1] + (f"[{m[3]}]" if m[3] else ""), int(m[2])) for n, m in found.items() if m}
+    index = pd.MultiIndex.from_tuples(list(keys.values()), names=["variable", "age"])
+    return table.loc[list(keys), ["mean", "sd", "p5", "p95"]].set_index(index).sort_index()
+
+
+def scaled_sides(run: Run, found: Equilibria) -> np.ndarray:
+    """Rows x complementarities x 2."""
+    system = run.problem.system
+    sides = [side for pair in system.period.pairs for side in pair.sides]
+    values = run.problem.solver.evaluate(run.policy, found, sides)
+    return values.reshape(len(values), len(sides) // 2, 2) / np.reshape(system.pair_sizes, (-1, 2))
+
+
+def binding(run: Run, found: Equilibria) -> pd.DataFrame:
+    """The share of periods in which each complementarity's first inequality holds with equality."""
+    names = pd.Index([p.component.name for p in run.problem.system.period.pairs], name="constraint")
+    return pd.DataFrame({"share": (scaled_sides(run, found)[:, :, 0] < _TIGHT).mean(0)}, names)
+
+
+def impulse_response(run: Run, shock: int, periods: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Koop, Pesaran and Potter's response: the mean path after `shock`, less that after any shock.
+
+    Both start from the long-run states that the shock can follow, and share later random draws.
+    """
+    problem, tables = run.problem, []
+    before = next(steps(run, 1, rng, skip=2))
+    rows = np.flatnonzero(problem.allowed[before.shocks, shock])
+    if not len(rows):
+        raise InputError(f"Shock {shock + 1} cannot occur in the long run.")
+    before, seed = before.take(rows), rng.integers(2**62)
+    for first in (np.full(len(rows), shock), draw_next(problem, before.shocks, rng)):
+        start = run.visits.take(rows).after(before, first)
+        walk = Paths(problem, run.policy, start, np.random.default_rng(seed)).walk(periods)
+        tables.append(np.array([columns(run, solved(found)).mean(0) for _, found in walk]))
+    index = pd.RangeIndex(periods, name="periods_after")
+    return pd.DataFrame(tables[0] - tables[1], index, column_names(run))

@@ -1,0 +1,59 @@
+"""Draws from a solved economy's long-run distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algorithms.equilibria import Equilibria
+from ..algorithms.paths import Paths
+from ..algorithms.problem import ANALYSIS
+from ..algorithms.run import Run
+from ..errors import SolveError
+
+
+def stream(seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, ANALYSIS])
+
+
+def solved(found: Equilibria) -> Equilibria:
+    for row in np.flatnonzero(~found.solved):
+        raise SolveError(
+            f"No temporary equilibrium was found at shock {found.shocks[row] + 1} and the state "
+            f"{found.states[row].tolist()}."
+        )
+    return found
+
+
+def steps(run: Run, count: int, rng: np.random.Generator, skip: int = 0) -> Iterator[Equilibria]:
+    """`count` periods of the independent paths that a solve leaves in their long-run state."""
+    paths = Paths(run.problem, run.policy, run.visits, rng)
+    paths.skip(skip)
+    return (solved(found) for _, found in paths.walk(count))
+
+
+def sample(run: Run, rng: np.random.Generator, periods: int | None = None) -> Equilibria:
+    """At least `periods` draws, period by period: row i is on path i % len(run.visits)."""
+    count = -(-(periods or run.problem.effort.sample) // len(run.visits))
+    return Equilibria.join(list(steps(run, count, rng, skip=2)))
+
+
+def successors(run: Run, found: Equilibria) -> Iterator[tuple[np.ndarray, Equilibria]]:
+    """For each next shock: the rows that it can follow, and the equilibria that it leads to."""
+    problem = run.problem
+    for shock in range(problem.shocks):
+        rows = np.flatnonzero(problem.allowed[found.shocks, shock])
+        states = found.next_states(shock)[rows]
+        yield rows, solved(problem.solver.solve(run.policy, states, np.full(len(rows), shock)))
+
+
+def column_names(run: Run) -> list[str]:
+    economy, system = run.problem.economy, run.problem.system
+    return list(economy.columns or [*economy.states, *(var.name for var in system.variables)])
+
+
+def columns(run: Run, found: Equilibria) -> np.ndarray:
+    """Rows x `column_names`."""
+    expressions = [run.problem.system.names[name] for name in column_names(run)]
+    return run.problem.solver.evaluate(run.policy, found, expressions)

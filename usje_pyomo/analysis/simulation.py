@@ -1,0 +1,71 @@
+"""One long path, a block at a time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.equilibria import Equilibria
+from ..algorithms.run import Run
+from ..shocks import MarkovChain
+from .sampling import column_names, columns, solved
+
+_BLOCK, _SEGMENT = 32_768, 256  # periods
+
+
+def random_shocks(
+    chain: MarkovChain, periods: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    steps = np.vstack([chain.transition, chain.stationary]).cumsum(1)
+    ladders, shock = (steps / steps[:, -1:]).tolist(), len(chain)
+    for first in range(0, periods, _BLOCK):
+        draws = rng.random(min(_BLOCK, periods - first)).tolist()
+        yield np.array([shock := bisect_right(ladders[shock], draw) for draw in draws])
+
+
+def simulate(run: Run, state: np.ndarray, blocks: Iterable[np.ndarray]) -> Iterator[pd.DataFrame]:
+    """The path from `state` under blocks of shocks: a row a period, with shocks counted from 1."""
+    period, last = 1, None
+    for shocks in blocks:
+        found = _path(run, state if last is None else last.next_states(shocks[:1])[0], shocks)
+        index = pd.RangeIndex(period, period + len(shocks), name="period")
+        table = pd.DataFrame(columns(run, found), index, column_names(run))
+        table.insert(0, "shock", shocks + 1)
+        period, last = period + len(shocks), found.take(slice(-1, None))
+        yield table
+
+
+def _path(run: Run, state: np.ndarray, shocks: np.ndarray) -> Equilibria:
+    """The kernel wants many states at once, so the path is cut into segments that run side by side.
+
+    A segment is run again until it starts where the one before it ends, to rounding. Economies
+    forget their past, so that takes a few passes; at worst, one more segment is right each pass.
+    """
+    solver, scale, periods = run.problem.solver, run.problem.region.scale, len(shocks)
+    length = _SEGMENT if solver.uses_kernel else periods
+    firsts = np.arange(0, periods, length)
+    states, outputs = np.tile(state, (periods, 1)), np.zeros((periods, len(solver.system.outputs)))
+    path = Equilibria(states, shocks, outputs, np.zeros(periods, bool), solver.system)
+    stale = firsts
+    while len(stale):
+        for offset in range(min(length, periods)):
+            rows = (stale + offset)[stale + offset < periods]
+            if offset:
+                states[rows] = _following(path, rows, run.policy.centre)
+            found = solver.solve(run.policy, states[rows], shocks[rows])
+            outputs[rows], path.solved[rows] = found.outputs, found.solved
+            if len(rows) and stale[0] + offset == rows[0]:  # the first stale segment is final
+                solved(found.take(slice(0, 1)))
+        starts = _following(path, firsts[1:], run.policy.centre)
+        moved = (np.abs(starts - states[firsts[1:]]) / scale).max(1) > 1e-13
+        stale = firsts[1:][moved]
+        states[stale] = starts[moved]
+    return solved(path)
+
+
+def _following(path: Equilibria, rows: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    before = path.take(rows - 1)
+    return np.where(before.solved[:, None], before.next_states(path.shocks[rows]), otherwise)

@@ -1,0 +1,105 @@
+"""Comparative statics, by the implicit function theorem on the finite system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..algorithms.run import Run
+from ..errors import InputError, SolveError, suggest
+from .isolation import SINGULAR, isolation, linearise
+from .sampling import column_names, columns, steps, stream
+
+
+@dataclass(frozen=True)
+class Statics:
+    """Derivatives with respect to `parameter`, with the extremal states held fixed.
+
+    Attributes
+    ----------
+    forecasts
+        For each fit: `variable`, `shock`, `terms`, and the derivatives `coefficients` and
+        `max_error`. `coefficients` is None where the best fit is not unique.
+    means
+        The derivative of each reported variable's long-run mean, and its standard error.
+    """
+
+    parameter: str
+    forecasts: list[dict[str, Any]]
+    means: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def statics(run: Run, parameter: str, seed: int) -> Statics:
+    problem, policy = run.problem, run.policy
+    members = _members(run, parameter)
+    system, found = linearise(run)
+    local = isolation(run, system, found)
+    if local.just_binding:
+        raise SolveError(
+            f"There is no derivative: {', '.join(local.just_binding)} is just binding at an "
+            "extremal point, so the solution has a kink here. Compare nearby values with `usje sweep`."
+        )
+    direct = problem.solver.parameter_responses(policy, found, system.variables, members).sum(1)
+    coefficients, levels, converged = system.settle(np.nan_to_num(direct), 1e-11, most=600)
+    if not (local.condition < SINGULAR and converged and np.isfinite(direct).all()):
+        raise SolveError(
+            f"There is no derivative: the finite system is singular (condition {local.condition:.1e})."
+        )
+    rows = [row for own in problem.bases.split(coefficients) for row in own]
+    forecasts = []
+    for own, row, level in zip(run.sets, rows, levels):
+        key = problem.economy.forecasts[own.variable], own.shock + 1
+        forecasts.append({
+            "variable": key[0],
+            "shock": key[1],
+            "terms": problem.bases.terms[own.variable],
+            "coefficients": None if key in local.not_unique else row.tolist(),
+            "max_error": float(level),
+        })  # fmt: skip
+    notes = []
+    if local.not_unique:
+        notes.append(
+            f"{len(local.not_unique)} best fits are not unique, so their coefficients have no "
+            "derivative. The other figures hold for the fits that the solver selects."
+        )
+    if any(own.level <= problem.noise[own.variable] for own in run.sets):
+        notes.append("Where a bound is zero it can only rise, at the absolute value of its rate.")
+    moving = {id(member) for member in members}
+    direction = np.array(
+        [id(p) in moving for own in problem.system.parameters.values() for p in own]
+    )
+    return Statics(parameter, forecasts, _means(run, coefficients, direction, seed), tuple(notes))
+
+
+def _members(run: Run, key: str) -> list[Any]:
+    """The `Param`s that a key names: all of an array, which then move together, or one entry."""
+    known = {name.lower(): own for name, own in run.problem.system.parameters.items()}
+    for name, own in list(known.items()):
+        for member in own if own[0].index() is not None else ():
+            known[".".join([name, *map(str, np.atleast_1d(member.index()))])] = [member]
+    name = key.lower().removeprefix("economy.")
+    if name not in known:
+        names = [f"economy.{own}" for own in run.problem.system.parameters]
+        raise InputError(f"The economy has no parameter {key}. {suggest(f'economy.{name}', names)}")
+    return known[name]
+
+
+def _means(run: Run, coefficients: np.ndarray, direction: np.ndarray, seed: int) -> pd.DataFrame:
+    """Central differences along the tangent, on the same shocks, once the start is forgotten."""
+    policy, memory = run.policy, run.problem.economy.memory
+    step = 1e-6 * (np.abs(policy.parameters[direction]).max() or 1.0)
+    means = []
+    for h in (step, -step):
+        moved = replace(
+            policy.moved(h * coefficients), parameters=policy.parameters + h * direction
+        )
+        there = replace(run, policy=moved)
+        walk = steps(there, 20, stream(seed), skip=memory)
+        means.append(sum(columns(there, found) for found in walk) / 20)
+    slopes = (means[0] - means[1]) / (2 * step)
+    table = {"derivative": slopes.mean(0), "se": slopes.std(0, ddof=1) / np.sqrt(len(slopes))}
+    return pd.DataFrame(table, pd.Index(column_names(run), name="mean of"))

@@ -1,0 +1,159 @@
+"""`solve` and `load`, and what a run keeps in its folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .algorithms import driver
+from .algorithms.problem import Progress, Report
+from .algorithms.run import Result, Run
+from .analysis.accuracy import accuracy
+from .errors import InputError, SolveError
+from .files import folder as disk
+from .files.config import Config, Source, read_config
+from .files.stored import Stored, config_difference, restore, store
+from .report import verdict
+from .solution import Solution
+
+
+def solve(
+    config: Source = "paper",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """Solve and verify an economy.
+
+    Parameters
+    ----------
+    config
+        A TOML file, the name of a shipped model, or a dict of the same form.
+    overrides
+        Values by dotted key, such as {"economy.beta": 0.7, "forecast.basis": "p2"}.
+    out
+        A folder for checkpoints, the solution and its report. Without it nothing is written.
+    resume, overwrite
+        Go on from the checkpoint in `out`, or replace what `out` holds.
+    progress
+        Gets a line of text each round; `print` will do.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used.
+    SolveError
+        If the result is not verified. Its `solution` is what there is, which `out` gets too.
+    """
+
+    def report(event: Progress) -> None:
+        if progress and event.message:
+            progress(event.message)
+
+    checked = read_config(config, overrides)
+    for notice in checked.notices:
+        report(Progress("start", notice))
+    solution = run_config(checked, None if out is None else Path(out), resume, overwrite, report)
+    if solution.status != "verified":
+        record = solution._record
+        raise SolveError(f"{verdict.headline(record)}: {record.diagnosis}.", solution)
+    return solution
+
+
+def load(
+    folder: str | Path, overrides: Mapping[str, Any] | None = None, *, run_code: bool = False
+) -> Solution:
+    """Open a saved solution. That runs no code from it.
+
+    Its status, bounds and coefficients are always there. To compute with a user's own Python
+    economy, which is stored inside the solution, pass `run_code`. `overrides` may change the
+    tables [solvers], [verify] and [exchange].
+    """
+    for key in overrides or {}:
+        if key.lower().split(".")[0] not in ("solvers", "verify", "exchange"):
+            raise InputError(f"{key} would make it another solution. Solve again to change that.")
+    return Solution(disk.read_solution(Path(folder)), run_code, overrides)
+
+
+def run_config(
+    config: Config,
+    out: Path | None,
+    resume: bool,
+    overwrite: bool,
+    report: Report,
+    warm: driver.WarmStart | None = None,
+) -> Solution:
+    """Solve a checked config. The solution comes back whatever its status."""
+    if resume and (out is None or overwrite):
+        raise InputError("To resume, name the run's folder, and do not ask to overwrite it.")
+    earlier = _earlier(config, out, resume, overwrite) if out else None
+    with driver.one_blas_thread():
+        run = restore(earlier, config) if earlier else None
+        if out and earlier and run and earlier.record.status == "verified":
+            report(Progress("report", "This run has already finished."))
+            solution = Solution(earlier, live=(config, run))
+            solution.report(out)
+            return solution
+
+        def keep(run: Run) -> None:
+            if out:
+                disk.write_checkpoint(out, store(config, Result(run, None, "it is unfinished")))
+
+        result = driver.solve(config.economy, config.settings, report, keep, run, warm)
+        return finish(config, result, out, report)
+
+
+def finish(config: Config, result: Result, out: Path | None, report: Report) -> Solution:
+    """Measure a result's accuracy, and save it with its report."""
+    report(Progress("report"))
+    try:
+        measured = accuracy(result.run)
+    except SolveError:  # an unconverged policy may leave states without an equilibrium
+        measured = None
+    solution = Solution(store(config, result, measured), live=(config, result.run))
+    if out:
+        (out / disk.REPORT).unlink(missing_ok=True)
+        solution.save(out, overwrite=True)
+        if result.status == "verified":
+            (out / disk.CHECKPOINT).unlink(missing_ok=True)
+        solution.report(out)
+    return solution
+
+
+def claim(out: Path, overwrite: bool) -> None:
+    """Raise now unless a new solution may and can be written to `out`."""
+    if (out / disk.SOLUTION).exists() and not overwrite:
+        raise InputError(f"{out} already holds a solution. Use --overwrite to replace it.")
+    if (out / disk.CHECKPOINT).exists() and not overwrite:
+        raise InputError(f"{out} holds an unfinished run. Use --resume, or --overwrite to drop it.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from None
+    if not os.access(out, os.W_OK):
+        raise InputError(f"Cannot write to {out}: permission denied.")
+
+
+def _earlier(config: Config, out: Path, resume: bool, overwrite: bool) -> Stored | None:
+    """What `out` holds to go on from."""
+    if resume and (out / disk.CHECKPOINT).exists():
+        stored = disk.read_checkpoint(out)
+    elif resume and (out / disk.SOLUTION).exists():
+        stored = disk.read_solution(out)
+    else:
+        claim(out, overwrite)
+        if (
+            overwrite
+        ):  # an old solution stands until the new one is saved; an old checkpoint must not
+            (out / disk.CHECKPOINT).unlink(missing_ok=True)
+        return None
+    if difference := config_difference(stored.record, config):
+        raise InputError(
+            f"Cannot resume {out}: {difference}. Use that run's config, or another folder."
+        )
+    return stored

@@ -1,0 +1,183 @@
+"""The commands that question a saved solution."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..errors import InputError
+from .arguments import Folder, RunCode, Seed, value_of
+from .terminal import live_progress, say, show_table
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+def _open(folder: Path, run_code: bool) -> Solution:
+    from ..api import load
+
+    solution = load(folder, run_code=run_code)
+    if solution.status != "verified":
+        say(f"Warning: this solution is {solution.status.replace('-', ' ')}.", "bold red")
+    return solution
+
+
+def _spare_solution(path: Path | None) -> None:
+    if path and (path.name == "solution.json" or path.suffix == ".npz"):
+        raise InputError(f"{path} is named like a solution's own file. Choose another name.")
+
+
+def _numbers(flag: str, text: str | None) -> list | None:
+    values = None if text is None else [value_of(part) for part in text.split(",")]
+    if any(not isinstance(value, int | float) for value in values or ()):
+        raise InputError(f"{flag} {text}: write numbers with commas between them.")
+    return values
+
+
+def simulate(
+    folder: Folder,
+    periods: Annotated[int | None, Option(min=1, help="The number of random periods.")] = None,
+    seed: Seed = 0,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write a row a period.")] = None,
+    state: Annotated[str | None, Option(metavar="X,Y,...", help="The state to start from.")] = None,
+    shocks: Annotated[str | None, Option(metavar="1,2,...", help="In place of --periods.")] = None,
+    run_code: RunCode = False,
+) -> None:
+    """Simulate one path."""
+    from contextlib import nullcontext
+
+    import pandas as pd
+
+    from ..files.folder import replacing
+    from ..report.tables import as_csv
+
+    _spare_solution(csv)
+    solution = _open(folder, run_code)
+    blocks = solution._path(periods, seed, _numbers("--state", state), _numbers("--shocks", shocks))
+    count, first, sums, squares = 0, None, 0.0, 0.0
+    with replacing(csv) if csv else nullcontext() as file:
+        for block in blocks:
+            if file:
+                file.write(as_csv(block, index=False, header=not count).encode())
+            first = block.iloc[0] if first is None else first
+            moved = block - first
+            count, sums, squares = (
+                count + len(block),
+                sums + moved.sum(),
+                squares + (moved**2).sum(),
+            )
+    table = pd.DataFrame(
+        {"mean": first + sums / count, "sd": abs(squares / count - (sums / count) ** 2) ** 0.5}
+    )
+    show_table(table.drop("shock").rename_axis("variable"), f"Over {count:,} periods")
+    if csv:
+        say(f"\nWrote {csv}")
+
+
+def statics(
+    folder: Folder,
+    parameter: Annotated[str, Option(metavar="KEY", help="Such as economy.beta.")],
+    path: Annotated[
+        Path | None, Option("--json", metavar="FILE", help="Write all of them.")
+    ] = None,
+    seed: Seed = 0,
+    run_code: RunCode = False,
+) -> None:
+    """Differentiate a solution with respect to a parameter."""
+    import pandas as pd
+
+    from ..files.folder import write_file
+
+    _spare_solution(path)
+    solution = _open(folder, run_code)
+    found = solution.statics(parameter, seed=seed)
+    slopes = pd.DataFrame(found.forecasts).pivot(
+        index="variable", columns="shock", values="max_error"
+    )
+    show_table(
+        slopes.loc[solution.bounds.index], f"Derivative of each bound by {parameter}, by shock"
+    )
+    show_table(found.means, f"Derivative of long-run means by {parameter}")
+    for note in found.notes:
+        say(f"Note: {note}")
+    if path:
+        means = found.means.to_dict("index")
+        data = {
+            "parameter": parameter,
+            "forecasts": found.forecasts,
+            "means": means,
+            "notes": found.notes,
+        }
+        write_file(path, json.dumps(data, indent=1))
+        say(f"\nWrote {path}")
+
+
+def analyse(
+    folder: Folder,
+    impulse: Annotated[
+        int | None, Option(metavar="SHOCK", help="Add its impulse response.")
+    ] = None,
+    seed: Seed = 0,
+    run_code: RunCode = False,
+) -> None:
+    """Print moments, binding constraints, Euler errors and the welfare cost of forecast errors."""
+    from ..economies.life_cycle import LifeCycle
+    from ..report.tables import euler
+
+    solution = _open(folder, run_code)
+    periods = 12 * solution._run.problem.effort.sample
+    if impulse is not None:
+        show_table(solution.impulse_response(impulse, seed=seed), f"Response to shock {impulse}")
+    show_table(solution.moments(periods, seed=seed), "Moments")
+    show_table(solution.binding(periods, seed=seed), "Share of periods in which a constraint binds")
+    show_table(euler(solution._record), "Euler errors")
+    if isinstance(solution._config.economy, LifeCycle):
+        loss = solution.welfare(seed=seed)
+        say(
+            f"\nForecast errors cost a cohort {loss.cost:.2e} of its lifetime consumption "
+            f"(standard error {loss.standard_error:.1e})."
+        )
+
+
+def multiplicity(
+    folder: Folder,
+    starts: Annotated[int, Option(min=0, help="Also solve from this many scattered starts.")] = 0,
+    seed: Seed = 0,
+    run_code: RunCode = False,
+) -> None:
+    """Say whether a solution is locally isolated, and search for others."""
+    from ..algorithms.driver import one_blas_thread
+    from ..analysis.multiplicity import other_equilibria
+
+    solution = _open(folder, run_code)
+    local = solution.isolation()
+    say("Locally isolated." if local.isolated else "Not shown to be locally isolated.", "bold")
+    say(f"Condition number of the finite system: about {local.condition:.2g}")
+    fits = "; ".join(f"{name} at shock {shock}" for name, shock in local.not_unique)
+    say(f"Fits that are not unique: {fits or 'none'}")
+    say(f"Constraints just binding at an extremal point: {', '.join(local.just_binding) or 'none'}")
+    if starts:
+        with live_progress() as report, one_blas_thread():
+            table = other_equilibria(solution._run, starts, seed, report)
+        show_table(table, "Equilibrium 1 is this solution; the gap to it is in units of its bounds")
+        others = len(set(table.equilibrium.dropna()) - {1})
+        say(f"\nDistinct equilibria besides this one: {others}. That is a search, not a proof.")
+
+
+def report(
+    folder: Folder,
+    formats: Annotated[
+        list[str] | None,
+        Option(
+            "--format", help="Also export: pdf or png figures, csv or tex tables. May be repeated."
+        ),
+    ] = None,
+    run_code: RunCode = False,
+) -> None:
+    """Write a solution's HTML report again, and export its figures and tables beside it."""
+    kinds = [kind.strip().lower() for text in formats or () for kind in text.split(",")]
+    path = _open(folder, run_code).report(folder if folder.is_dir() else folder.parent, kinds)
+    say(f"Wrote {path}" + (f", and {', '.join(kinds)} files beside it" if kinds else ""))

@@ -1,0 +1,33 @@
+"""The `usje` command. Heavy imports wait until a command runs, so that --help is instant."""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+from ..errors import InputError, SolveError
+from . import analysing, setting_up, solving
+from .terminal import complain
+
+app = typer.Typer(
+    help="Uniformly self-justified equilibria. Exit status: 0 verified, 1 not, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    *(solving.solve, solving.verify, analysing.simulate, solving.finite, solving.sweep),
+    *(analysing.statics, analysing.analyse, analysing.multiplicity, analysing.report),
+    *(setting_up.init, setting_up.doctor),
+):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="usje")
+    except (InputError, SolveError) as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,179 @@
+"""The commands that solve and verify."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from ..errors import InputError
+from .arguments import (
+    Assignments,
+    ConfigName,
+    Folder,
+    Overwrite,
+    RunCode,
+    Scheduler,
+    Seed,
+    overrides_of,
+    pairs,
+    value_of,
+)
+from .terminal import complain, live_progress, say, show_errors, show_table, show_verdict
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+def solve(
+    config: ConfigName = "paper",
+    basis: Annotated[str | None, Option(metavar="NAME", help="Such as p1, p2, p3 or auto.")] = None,
+    seed: Annotated[int | None, Option(help="The same seed gives the same result.")] = None,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: a new one in results/.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve an economy, verify the solution, and write it with a report."""
+    flags = {"forecast.basis": basis, "seed": seed}
+    overrides = overrides_of(assignments) | {k: v for k, v in flags.items() if v is not None}
+
+    from ..api import run_config
+    from ..files.config import read_config
+    from ..solvers.registry import find_solver
+
+    checked = read_config(config, overrides)
+    out = out or _default_folder(checked.name, latest=resume or overwrite)
+    solvers = checked.settings.solvers
+    used = " and ".join(find_solver(name).description for name in (solvers.nlp, solvers.lp))
+    say(f"Solving {checked.name} with {used}, into {out}", "bold")
+    for notice in checked.notices:
+        say(f"Note: {notice}")
+    try:
+        with live_progress() as report:
+            solution = run_config(checked, out, resume, overwrite, report)
+    except KeyboardInterrupt:
+        complain(f"Interrupted. To go on from the last round, add: --out {out} --resume")
+        raise typer.Exit(130) from None
+    _conclude(solution, out)
+
+
+def _default_folder(name: str, latest: bool) -> Path:
+    """results/NAME, then results/NAME-2 and so on: the first unused one, or the one before it."""
+    stem = re.sub(r"[^\w-]+", "_", name)[:60] or "economy"
+    last = Path("results", stem)
+    for number in itertools.count(1):
+        folder = Path("results", stem if number == 1 else f"{stem}-{number}")
+        if not folder.exists():
+            break
+        last = folder
+    return last if latest else folder
+
+
+def _conclude(solution: Solution, out: Path) -> None:
+    from ..files.folder import REPORT, SOLUTION
+    from ..report.paper import paper_basis
+
+    show_errors(solution._record, paper_basis(solution._config))
+    show_verdict(solution._record)
+    say(f"\nWrote {out / SOLUTION} and {out / REPORT}")
+    raise typer.Exit(solution.status != "verified")
+
+
+def verify(
+    folder: Folder,
+    periods: Annotated[
+        int | None, Option(min=1, help="Default: as many as the solve used.")
+    ] = None,
+    seed: Seed = 0,
+    assignments: Assignments = None,
+    scheduler: Scheduler = None,
+    run_code: RunCode = False,
+) -> None:
+    """Check a saved solution again, on fresh paths. Nothing is written."""
+    from ..algorithms.problem import Progress
+    from ..api import load
+    from ..cluster import executor, pieces_on
+
+    solution = load(folder, overrides_of(assignments), run_code=run_code)
+    say(f"Verifying {folder} with {solution._run.problem.nlp.description}", "bold")
+    with ExitStack() as stack:
+        elsewhere = None
+        if scheduler:
+            elsewhere = pieces_on(
+                stack.enter_context(executor(scheduler)), solution._stored, run_code
+            )
+        stack.enter_context(live_progress())(Progress("verify"))
+        check = solution._verify(periods, seed, elsewhere)
+    status = "verified" if check.passed else "not-verified"
+    news = {"status": status, "verification": check, "diagnosis": "; ".join(check.failures)}
+    show_verdict(solution._record.model_copy(update=news | {"accuracy": None}))
+    raise typer.Exit(not check.passed)
+
+
+def finite(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: finite/ inside DIR.")] = None,
+    assignments: Assignments = None,
+    overwrite: Overwrite = False,
+    run_code: RunCode = False,
+) -> None:
+    """Take a rough solution to an exact one, through the Pyomo model of Lemma 1's finite system."""
+    from ..algorithms.driver import one_blas_thread
+    from ..algorithms.finite import solve_finite
+    from ..api import claim, finish, load
+
+    # A rough solution is often one that was cut short, so that limit is not taken over.
+    solution = load(
+        folder, {"exchange.max_rounds": 200} | overrides_of(assignments), run_code=run_code
+    )
+    run, out = solution._run, out or (folder if folder.is_dir() else folder.parent) / "finite"
+    claim(out, overwrite)
+    say(f"Solving the finite system of {folder} with {run.problem.nlp.description}", "bold")
+    with live_progress() as report, one_blas_thread():
+        exact = finish(solution._config, solve_finite(run, report), out, report)
+    _conclude(exact, out)
+
+
+def sweep(
+    over: Annotated[list[str], Option(metavar="KEY=A,B,...", help="An axis. May be repeated.")],
+    config: ConfigName = "paper",
+    out: Annotated[Path, Option(metavar="DIR", help="A rerun skips what is done.")] = Path(
+        "results/sweep"
+    ),
+    assignments: Assignments = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes. Default: one a core.")
+    ] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Solve over a grid of config values, and write one table."""
+    grid = {}
+    for key, text in pairs(over, "--over").items():
+        listed = value_of(text if text.lstrip().startswith("[") else f"[{text}]")
+        values = listed if isinstance(listed, list) else [value_of(own) for own in text.split(",")]
+        if not values or len({repr(value) for value in values}) < len(values):
+            raise InputError(f"--over {key}: give one or more values, each of them once.")
+        grid[key] = values
+
+    from ..algorithms.settings import available_cores
+    from ..sweep import TABLE
+    from ..sweep import sweep as run
+
+    table = run(
+        config, overrides_of(assignments), grid, out, workers or available_cores(), scheduler, say
+    )
+    shown = [name for name in ("status", "rounds", "largest_bound", "folder") if name in table]
+    show_table(table.astype(dict.fromkeys(grid, str)).set_index(list(grid))[shown], "Sweep")
+    failed = table[table.status != "verified"]
+    for _, row in failed.iterrows():
+        say(f"{row.folder}: {row.diagnosis}")
+    say(f"\nWrote {out / TABLE}")
+    raise typer.Exit(len(failed) > 0)

@@ -1,0 +1,100 @@
+"""Progress, verdicts and tables in the terminal. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..algorithms.problem import Progress, Report
+    from ..files.record import Record
+
+_console = Console(highlight=False)
+
+
+def _text(line: str, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", line), style)
+
+
+def say(line: str = "", style: str = "") -> None:
+    _console.print(_text(line, style), soft_wrap=True)
+
+
+def complain(message: str) -> None:
+    Console(stderr=True).print(_text(f"Error: {message}", "red"), soft_wrap=True)
+
+
+@contextmanager
+def live_progress() -> Iterator[Report]:
+    began = time.monotonic()
+    with _console.status("starting") as status:
+
+        def report(event: Progress) -> None:
+            status.update(event.phase)
+            if event.message:
+                say(f"{time.monotonic() - began:5.0f} s  {event.message}")
+
+        yield report
+
+
+def _show(table: Table, title: str) -> None:
+    say()
+    say(title, "bold")
+    natural = _console.measure(table, options=_console.options.update_width(10_000)).maximum
+    Console(highlight=False, width=max(natural, _console.width)).print(table)  # never cut a number
+
+
+def show_table(frame: pd.DataFrame, title: str) -> None:
+    from ..report.tables import text_rows
+
+    if len(frame):
+        heading, *rows = text_rows(frame)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for i, name in enumerate(heading):
+            table.add_column(_text(name), justify="right" if i else "left")
+        for row in rows:
+            table.add_row(*map(_text, row))
+        _show(table, title)
+
+
+def show_verdict(record: Record) -> None:
+    from ..report import verdict
+
+    if checks := verdict.checks(record):
+        table = Table(box=None, show_header=False, pad_edge=False)
+        for row in checks.items():
+            table.add_row(*map(_text, row))
+        _show(table, "Checks")
+    say()
+    say(verdict.headline(record), "bold green" if record.status == "verified" else "bold red")
+    for line in verdict.meaning(record):
+        say(line)
+
+
+def show_errors(record: Record, paper_basis: str | None) -> None:
+    """The bounds, and the paper's beside them if it has the same economy and basis."""
+    from ..report import tables
+    from ..report.paper import paper_errors
+
+    bounds = tables.bounds(record)
+    if paper_basis:
+        import pandas as pd
+
+        theirs = paper_errors(paper_basis).set_axis(bounds.columns, axis=1)
+        both = pd.concat({"here": bounds, "paper": theirs}, names=["", "variable"]).swaplevel()
+        percent = (100 * both).loc[record.variables].map("{:.3f}".format)
+        show_table(percent, "Largest forecast error by shock, x 0.01, beside the paper's")
+    elif record.shocks <= 8:
+        show_table(bounds, "Largest forecast error by shock")
+    show_table(tables.growth(record), "Error against the number of terms")
+    show_table(tables.errors(record, paper_basis), "Forecast errors")

@@ -1,0 +1,59 @@
+"""Other processes to work on: local ones, or the workers of a Dask cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from .algorithms.driver import one_blas_thread
+from .algorithms.points import levels
+from .algorithms.verify import Pieces, Tally, walk_piece
+from .errors import InputError
+from .files.stored import Stored, restore, stored_config
+
+ONE_AT_A_TIME = threading.Lock()  # Pyomo is not thread-safe, and a Dask worker may have threads
+_PIECES_A_TASK = 16
+
+
+@contextmanager
+def executor(scheduler: str | None, workers: int = 1) -> Iterator[Executor]:
+    if scheduler is None:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)  # Dask runs a lost worker's tasks again
+
+
+def pieces_on(pool: Executor, stored: Stored, run_code: bool) -> Pieces:
+    """Walks the pieces of a verification on `pool`."""
+
+    def walk(pieces: list[tuple[int, list[int]]]) -> Iterator[Tally]:
+        tasks = [pieces[i : i + _PIECES_A_TASK] for i in range(0, len(pieces), _PIECES_A_TASK)]
+        futures = [pool.submit(_walk, stored, run_code, task) for task in tasks]
+        return (future.result() for future in futures)
+
+    return walk
+
+
+def _walk(stored: Stored, run_code: bool, pieces: list[tuple[int, list[int]]]) -> Tally:
+    with ONE_AT_A_TIME, one_blas_thread():
+        run = restore(stored, stored_config(stored.record, run_code, {}))
+        bounds = levels(run.problem, run.sets)
+        return sum(
+            (walk_piece(run.problem, run.policy, bounds, *own)[0] for own in pieces), Tally()
+        )

@@ -1,0 +1,161 @@
+"""solution.json: its keys, and reading and writing them. docs/format.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, FiniteFloat, model_validator
+
+from ..algorithms.run import Round
+from ..algorithms.verify import Verification
+from ..analysis.accuracy import Accuracy
+from ..errors import InputError
+from .validation import validated
+
+FORMAT = 1
+Vector = list[FiniteFloat]
+
+
+class Extremal(BaseModel):
+    states: Annotated[list[Vector], Field(min_length=1)]
+    signs: list[int]
+    weights: Vector
+
+
+class Forecast(BaseModel):
+    variable: str
+    shock: int
+    terms: Annotated[list[str], Field(min_length=1)]
+    coefficients: Vector
+    max_error: Annotated[FiniteFloat, Field(ge=0)]
+    extremal: Extremal
+    pins: list[Vector] = []
+
+
+class Start(BaseModel):
+    variables: list[str]
+    centres: list[Vector]
+    scale: Vector
+    table: list[list[list[Vector]]]
+
+
+class Source(BaseModel):
+    name: str
+    text: str
+    shipped: bool
+
+
+class Record(BaseModel):
+    format: int
+    status: Literal["verified", "not-verified", "not-converged"]
+    diagnosis: str
+    name: str
+    states: list[str]
+    initial_state: Vector
+    verification: Verification | None
+    accuracy: Accuracy | None
+    notices: list[str]
+    versions: dict[str, str]
+    config: dict[str, Any]
+    code: Source | None
+    search: Literal["worst-case", "paths"]
+    eta: FiniteFloat
+    ascent: FiniteFloat
+    attempt: Annotated[int, Field(ge=0)]
+    points_file: str | None = None
+    forecasts: Annotated[list[Forecast], Field(min_length=1)]
+    start: Start
+    history: list[Round]
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(fit.variable for fit in self.forecasts))
+
+    @property
+    def shocks(self) -> int:
+        return max(fit.shock for fit in self.forecasts)
+
+    @property
+    def terms(self) -> list[list[str]]:
+        return [fit.terms for fit in self.forecasts[:: self.shocks]]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Record:
+        count, n = len(self.forecasts), len(self.states)
+        if not 1 <= self.shocks <= count or [(f.variable, f.shock) for f in self.forecasts] != [
+            (name, z + 1) for name in self.variables for z in range(self.shocks)
+        ]:
+            raise ValueError("forecasts must hold every variable and shock once, in order")
+        for i, fit in enumerate(self.forecasts):
+            points = fit.extremal
+            if not (
+                fit.terms == self.forecasts[i - i % self.shocks].terms
+                and len(fit.terms) == len(set(fit.terms)) == len(fit.coefficients)
+                and len(points.states) == len(points.signs) == len(points.weights)
+                and all(len(state) == n for state in (*points.states, *fit.pins))
+                and set(points.signs) <= {-1, 1}
+            ):
+                raise ValueError(f"the lists of {fit.variable}, shock {fit.shock} do not match")
+        start = self.start
+        if not (
+            len(start.table) == len(start.centres) > 0
+            and all(len(row) == n for row in (self.initial_state, start.scale, *start.centres))
+            and all(len(cell) == self.shocks for cell in start.table)
+            and all(len(own) == n + 1 for cell in start.table for own in cell)
+            and all(len(r) == len(start.variables) for c in start.table for own in c for r in own)
+        ):
+            raise ValueError("initial_state and start do not match the states")
+        return self
+
+
+def dump_record(record: Record) -> str:
+    """Plain JSON, with a line for each key and for each forecast."""
+
+    def line(value: Any) -> str:
+        return json.dumps(_map_leaves(value, _spell_infinity), allow_nan=False)
+
+    entries = []
+    for key, value in record.model_dump().items():
+        listed = key in ("forecasts", "history") and value
+        text = "[\n  " + ",\n  ".join(map(line, value)) + "\n ]" if listed else line(value)
+        entries.append(f' "{key}": {text}')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def parse_record(text: str) -> Record:
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is damaged: not valid JSON ({error}).") from None
+    version = data.get("format") if isinstance(data, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"It has format {version}, and this release reads up to {FORMAT}. Upgrade usje-pyomo."
+        )
+    if version != FORMAT:
+        raise InputError(f'It is damaged, or no solution: it lacks "format": {FORMAT}.')
+    if isinstance(config := data.get("config"), dict):
+        config["economy"] = _map_leaves(config.get("economy"), _read_infinity)
+    try:
+        return validated(Record, data)
+    except InputError as error:
+        raise InputError(f"It is damaged: {str(error).removeprefix(': ')}") from None
+
+
+def _spell_infinity(value: Any) -> Any:
+    """JSON has no infinity, so it is written as text."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read_infinity(value: Any) -> Any:
+    return float(value) if value in ("inf", "-inf") else value
+
+
+def _map_leaves(value: Any, change: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _map_leaves(inner, change) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_map_leaves(inner, change) for inner in value]
+    return change(value)

@@ -1,0 +1,255 @@
+"""A run as plain data, and back again."""
+
+from __future__ import annotations
+
+import importlib.metadata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..algorithms.driver import WarmStart
+from ..algorithms.equilibria import Policy
+from ..algorithms.paths import Paths, Visits, at_centre
+from ..algorithms.points import PointSet
+from ..algorithms.predictor import Predictor
+from ..algorithms.problem import ANALYSIS, Problem
+from ..algorithms.run import Result, Run
+from ..algorithms.settings import Settings
+from ..analysis.accuracy import Accuracy
+from ..errors import InputError
+from ..forecasts.bases import Bases
+from ..solvers.registry import HOW_TO_GET
+from .config import Config, build_config, flatten, with_overrides
+from .python_economy import Code, blame
+from .record import FORMAT, Extremal, Forecast, Record, Source, Start
+from .shipped import shipped_code
+from .text import read_text
+from .validation import validated
+
+ARRAYS = (
+    *("counts", "states", "histories", "references", "rows", "pinned"),
+    *("visited", "visited_shocks", "visited_histories", "fence"),
+)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The record, and the arrays of the fits' other points if there are any."""
+
+    record: Record
+    arrays: Mapping[str, np.ndarray] | None
+
+
+def store(config: Config, result: Result, accuracy: Accuracy | None = None) -> Stored:
+    run, code = result.run, config.code
+    problem, policy = run.problem, run.policy
+    rows = [row for own in problem.bases.split(policy.coefficients) for row in own]
+    source = None
+    if code is not None:
+        twin = shipped_code().get(code.name)
+        source = Source(
+            name=code.name, text=code.text, shipped=bool(twin and read_text(twin) == code.text)
+        )
+    record = Record(
+        format=FORMAT,
+        status=result.status,  # type: ignore[arg-type]
+        diagnosis=result.diagnosis,
+        name=config.name,
+        states=list(problem.economy.states),
+        initial_state=policy.centre.tolist(),
+        verification=result.verification,
+        accuracy=accuracy,
+        notices=config.notices,
+        versions={"nlp": problem.nlp.description, "lp": problem.lp.description, **_versions()},
+        config=config.table,
+        code=source,
+        search="worst-case" if run.worst_case else "paths",
+        eta=run.eta,
+        ascent=run.ascent,
+        attempt=run.attempt,
+        forecasts=[_forecast(problem, own, row) for own, row in zip(run.sets, rows)],
+        start=Start(
+            variables=[var.name for var in problem.system.variables],
+            centres=policy.start.centres.tolist(),
+            scale=policy.start.scale.tolist(),
+            table=policy.start.table.tolist(),
+        ),
+        history=list(run.history),
+    )
+    points = Visits.join([own.visits for own in run.sets])
+    references = [own.certificate(pins=True) for own in run.sets]
+    arrays = {
+        "counts": np.array([len(own.visits) for own in run.sets]),
+        "states": points.states,
+        "histories": points.histories,
+        "references": np.array([len(rows) for rows, _, _ in references]),
+        "rows": np.concatenate([rows for rows, _, _ in references]),
+        "pinned": np.concatenate([signs == 0 for _, signs, _ in references]),
+        "visited": run.visits.states,
+        "visited_shocks": run.visits.shocks,
+        "visited_histories": run.visits.histories,
+        "fence": np.zeros(0) if policy.fence is None else policy.fence,
+    }
+    return Stored(record, arrays)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    found = {}
+    for name in ("usje-pyomo", "pyomo", "numba", "numpy"):
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found
+
+
+def _forecast(problem: Problem, own: PointSet, coefficients: np.ndarray) -> Forecast:
+    rows, signs, weights = own.certificate(pins=True)
+    states, real = own.visits.states[rows], signs != 0
+    return Forecast(
+        variable=problem.economy.forecasts[own.variable],
+        shock=own.shock + 1,
+        terms=problem.bases.terms[own.variable],
+        coefficients=coefficients.tolist(),
+        max_error=own.level,
+        extremal=Extremal(
+            states=states[real].tolist(),
+            signs=signs[real].astype(int).tolist(),
+            weights=weights[real].tolist(),
+        ),
+        pins=states[~real].tolist(),
+    )
+
+
+def stored_config(record: Record, run_code: bool, overrides: Mapping[str, Any]) -> Config:
+    """The config that a record holds. Unless `run_code`, nothing in it can start a program."""
+    table, code = with_overrides(record.config, {}), None
+    if record.code and record.code.shipped and record.code.name in shipped_code():
+        code = Code(record.code.name, read_text(shipped_code()[record.code.name]))
+    elif record.code and run_code:
+        code = Code(record.code.name, record.code.text)
+    elif record.code:
+        raise InputError(
+            f"This solution's economy is the Python file {record.code.name}, stored inside it. "
+            "If you trust it, pass --run-code, or run_code=True in Python."
+        )
+    if isinstance(solvers := table.get("solvers"), dict):
+        solvers.pop("threads", None)
+        for role in () if run_code else ("nlp", "lp"):
+            # Pyomo takes an unknown name for an executable, and options can name libraries.
+            name, options = str(solvers.get(role)).lower(), solvers.get(f"{role}_options")
+            if name not in HOW_TO_GET and name not in pyo.SolverFactory:
+                solvers.pop(role, None)
+                options = {}
+            if isinstance(options, dict):
+                plain = {
+                    k: v for k, v in options.items() if k.isidentifier() and not isinstance(v, str)
+                }
+                solvers[f"{role}_options"] = plain
+    return build_config(with_overrides({"name": record.name, **table}, overrides), code)
+
+
+def _policy(record: Record, parameters: np.ndarray) -> Policy:
+    start = record.start
+    predictor = Predictor(np.array(start.centres), np.array(start.scale), np.array(start.table))
+    coefficients = np.concatenate([fit.coefficients for fit in record.forecasts])
+    return Policy(coefficients, parameters, np.array(record.initial_state), predictor)
+
+
+def restore(stored: Stored, config: Config) -> Run:
+    """The run. Coefficients, bounds and extremal points are the record's, whatever the arrays say."""
+    record, arrays, economy = stored.record, stored.arrays, config.economy
+    shape = list(economy.states), list(economy.forecasts), len(economy.chain)
+    if shape != (record.states, record.variables, record.shocks):
+        raise InputError("The solution is damaged: its forecasts are not those of its economy.")
+    with blame(config.code):
+        problem = Problem(economy, Bases(economy, record.terms), config.settings)
+    if [var.name for var in problem.system.variables] != record.start.variables:
+        raise InputError("The solution is damaged: its variables are not those of its economy.")
+    policy = _policy(record, problem.system.parameter_values)
+    if arrays is None:
+        rng = problem.random(ANALYSIS)
+        first = at_centre(problem, policy, problem.effort.chains, rng)
+        visits = Paths(problem, policy, first, rng).skip(economy.memory, insist=False)
+    else:
+        visits = Visits(arrays["visited"], arrays["visited_shocks"], arrays["visited_histories"])
+        policy = replace(policy, fence=arrays["fence"] if arrays["fence"].size else None)
+    sets = []
+    for i, (fit, (points, rows, pinned)) in enumerate(
+        zip(record.forecasts, _points(stored, visits))
+    ):
+        signs, weights = np.zeros(len(rows)), np.zeros(len(rows))
+        signs[~pinned], weights[~pinned] = fit.extremal.signs, fit.extremal.weights
+        own = PointSet.of(problem, i // record.shocks, fit.shock - 1, points)
+        sets.append(replace(own, extremal=rows, signs=signs, weights=weights, level=fit.max_error))
+    worst_case = record.search == "worst-case"
+    history = tuple(record.history)
+    return Run(
+        problem,
+        policy,
+        sets,
+        visits,
+        record.attempt,
+        worst_case,
+        record.eta,
+        record.ascent,
+        history,
+    )
+
+
+def _points(stored: Stored, visits: Visits) -> list[tuple[Visits, np.ndarray, np.ndarray]]:
+    """For each fit: its points, the rows of its extremal points and pins, and which are pins."""
+    arrays, result = stored.arrays, []
+    for i, fit in enumerate(stored.record.forecasts):
+        listed = np.array([*fit.extremal.states, *fit.pins])
+        states, histories = listed[:0], visits.histories[:0]
+        rows, pinned = np.zeros(0, np.int64), np.zeros(0, bool)
+        if arrays is not None:
+            own, marked = _span(arrays["counts"], i), _span(arrays["references"], i)
+            states, histories = arrays["states"][own], arrays["histories"][own]
+            rows, pinned = arrays["rows"][marked], arrays["pinned"][marked]
+        same = np.array_equal(states[rows[np.argsort(pinned, kind="stable")]], listed)
+        if not same or pinned.sum() != len(fit.pins):
+            rows = len(states) + np.arange(len(listed))
+            pinned = np.arange(len(listed)) >= len(fit.extremal.states)
+            states = np.vstack([states, listed])
+            histories = np.vstack([histories, np.tile(visits.histories[0], (len(listed), 1))])
+        result.append(
+            (Visits(states, np.full(len(states), fit.shock - 1), histories), rows, pinned)
+        )
+    return result
+
+
+def _span(counts: np.ndarray, index: int) -> slice:
+    return slice(counts[:index].sum(), counts[: index + 1].sum())
+
+
+def warm_start(stored: Stored) -> WarmStart | None:
+    record, arrays = stored.record, stored.arrays
+    if arrays is None:
+        return None
+    visits = Visits(arrays["visited"], arrays["visited_shocks"], arrays["visited_histories"])
+    extremal = [points.take(rows[~pinned]) for points, rows, pinned in _points(stored, visits)]
+    names = record.states, record.variables, record.start.variables
+    return WarmStart(*names, record.terms, _policy(record, np.zeros(0)), Visits.join(extremal))
+
+
+def config_difference(record: Record, config: Config) -> str | None:
+    """How `config` differs from the record's, other than in how long and where it may run."""
+    if (record.code and record.code.text) != (config.code and config.code.text):
+        return "the economy's Python file has changed"
+    sides = []
+    for table in (record.config, config.table):
+        rest = {key: value for key, value in table.items() if key not in ("name", "economy")}
+        settings = validated(Settings, rest).model_dump()
+        sides.append(flatten({"economy": table.get("economy"), **settings}))
+    then, now = sides
+    for key in sorted((then.keys() | now.keys()) - {"solvers.threads", "exchange.max_rounds"}):
+        if then.get(key) != now.get(key):
+            return f"{key} was {str(then.get(key))[:60]}, and is now {str(now.get(key))[:60]}"
+    return None

@@ -1,0 +1,102 @@
+"""A solution's tables, and their export as CSV and LaTeX."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..files.record import Record
+from .paper import paper_errors
+
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}", "\\": r"\textbackslash{}", "|": r"\textbar{}"},
+    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "\n": " "},
+}
+
+
+def bounds(record: Record) -> pd.DataFrame:
+    values = np.reshape([fit.max_error for fit in record.forecasts], (-1, record.shocks))
+    shocks = pd.RangeIndex(1, record.shocks + 1, name="shock")
+    return pd.DataFrame(values, pd.Index(record.variables, name="variable"), shocks)
+
+
+def errors(record: Record, basis: str | None) -> pd.DataFrame:
+    """A row per forecast variable, beside the paper's figures for `basis` if there is one."""
+    table = bounds(record)
+    summary = {"terms": list(map(len, record.terms)), "largest bound": table.max(axis=1)}
+    summary["mean bound"] = table.mean(axis=1)
+    if basis:
+        summary["paper's mean bound"] = paper_errors(basis).mean(axis=1)
+    if record.accuracy:
+        summary["mean error"] = pd.Series(record.accuracy.mean_errors)
+    if basis == "p3":
+        summary["paper's mean error"] = paper_errors(basis, "mean")["all"]
+    return pd.DataFrame(summary, table.index)
+
+
+def euler(record: Record) -> pd.DataFrame:
+    found = record.accuracy
+    table = pd.DataFrame({"mean": found.euler_mean, "largest": found.euler_max} if found else {})
+    return table.rename_axis("equation")
+
+
+def growth(record: Record) -> pd.DataFrame:
+    """The bound against the number of terms, as an automatic basis grew. Empty for any other."""
+    last = {
+        (name, terms): bound
+        for line in record.history
+        if line.attempt == record.attempt
+        for name, terms, bound in zip(record.variables, line.terms, line.bounds)
+    }
+    if len(last) <= len(record.variables):
+        return pd.DataFrame()
+    keys = sorted(last, key=lambda key: (record.variables.index(key[0]), key[1]))
+    index = pd.MultiIndex.from_tuples(keys, names=["variable", "terms"])
+    return pd.DataFrame({"largest bound": [last[key] for key in keys]}, index)
+
+
+def cell(value: Any) -> str:
+    if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.3e}" if 0 < abs(value) < 0.01 else f"{value:.4g}"
+    return str(value)
+
+
+def text_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The heading and the rows, with the index as the first columns."""
+    flat = table.reset_index()
+    rows = [list(map(cell, row)) for row in flat.itertuples(index=False)]
+    return [[str(name) for name in flat.columns], *rows]
+
+
+def as_csv(table: pd.DataFrame, index: bool = True, header: bool = True) -> str:
+    """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+    def inert(value: Any) -> Any:
+        return (
+            f"'{value}"
+            if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+            else value
+        )
+
+    flat = table.reset_index(drop=not index)
+    for name in flat.columns:
+        if not pd.api.types.is_numeric_dtype(flat[name]):
+            flat[name] = flat[name].map(inert)
+    return flat.rename(columns=inert).to_csv(index=False, header=header, lineterminator="\n")
+
+
+def as_latex(table: pd.DataFrame) -> str:
+    heading, *rows = (
+        " & ".join("".join(_LATEX.get(char, char) for char in text) for text in row) + r" \\"
+        for row in text_rows(table)
+    )
+    columns = "l" * table.index.nlevels + "r" * table.shape[1]
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", heading, r"\hline", *rows, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])

@@ -1,0 +1,284 @@
+"""`Solution`: a solved economy, and everything that can be asked of it."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .algorithms import finite
+from .algorithms.driver import one_blas_thread
+from .algorithms.equilibria import Equilibria
+from .algorithms.points import levels, solve_points
+from .algorithms.problem import RECHECK
+from .algorithms.run import Run
+from .algorithms.verify import Pieces, Verification, gather_evidence, verify
+from .analysis import moments, sampling, simulation
+from .analysis.isolation import Isolation, isolation, linearise
+from .analysis.statics import Statics, statics
+from .analysis.welfare import Welfare, welfare
+from .errors import InputError, suggest
+from .files.config import Config
+from .files.folder import REPORT, SOLUTION, write_file, write_solution
+from .files.stored import Stored, restore, stored_config
+from .formulations.equilibrium import equilibrium_model
+from .formulations.minimax import minimax_model
+from .report import tables, verdict
+
+StateLike = ArrayLike | Mapping[str, float] | None
+_FORMATS = ("pdf", "png", "csv", "tex")
+
+
+class Solution:
+    """What `solve` and `load` return.
+
+    A state is a sequence in the order of `initial_state`, or a mapping that changes some of its
+    entries; None is the initial state. Shocks count from 1.
+    """
+
+    def __init__(
+        self,
+        stored: Stored,
+        run_code: bool = False,
+        overrides: Mapping[str, Any] | None = None,
+        live: tuple[Config, Run] | None = None,
+    ) -> None:
+        self._stored, self._record = stored, stored.record
+        self._opening = run_code, overrides or {}
+        if live:
+            self._config, self._run = live
+
+    @cached_property
+    def _config(self) -> Config:
+        return stored_config(self._record, *self._opening)
+
+    @cached_property
+    def _run(self) -> Run:
+        with one_blas_thread():
+            return restore(self._stored, self._config)
+
+    @property
+    def status(self) -> str:
+        """One of "verified", "not-verified" and "not-converged"."""
+        return self._record.status
+
+    @property
+    def verification(self) -> Verification | None:
+        """The checks of the solve, or None if it did not converge."""
+        return self._record.verification
+
+    @property
+    def initial_state(self) -> pd.Series:
+        """A state in the middle of the long-run distribution."""
+        return pd.Series(self._record.initial_state, self._record.states)
+
+    @property
+    def bounds(self) -> pd.DataFrame:
+        """The error bounds: a row per forecast variable and a column per shock."""
+        return tables.bounds(self._record)
+
+    def coefficients(self, variable: str) -> pd.DataFrame:
+        """A variable's forecast: a row per term and a column per shock."""
+        shocks = self._record.shocks
+        fits = self._record.forecasts[self._variable(variable) * shocks :][:shocks]
+        return pd.DataFrame({fit.shock: fit.coefficients for fit in fits}, fits[0].terms)
+
+    def forecast(self, state: StateLike = None, shock: int = 1) -> pd.Series:
+        """What agents expect of a period that starts at this state and shock, before clipping."""
+        bases, policy = self._run.problem.bases, self._run.policy
+        values = bases.forecast(policy.coefficients, *self._row(state, shock))
+        return pd.Series(values[0], self._record.variables)
+
+    def equilibrium(self, state: StateLike = None, shock: int = 1) -> pd.Series:
+        """What happens in that period: the reported variables, then the block's other `Var`s."""
+        run, found = self._run, self._solve(state, shock)
+        values = dict(zip(sampling.column_names(run), sampling.columns(run, found)[0]))
+        others = zip((var.name for var in run.problem.system.variables), found.values[0])
+        return pd.Series(values | dict(others))
+
+    def simulate(
+        self,
+        periods: int | None = None,
+        *,
+        seed: int = 0,
+        state: StateLike = None,
+        shocks: Sequence[int] | None = None,
+    ) -> pd.DataFrame:
+        """A path from `state`: for a number of random `periods`, or under the given `shocks`."""
+        return pd.concat(self._path(periods, seed, state, shocks))
+
+    def verify(self, periods: int | None = None, *, seed: int = 0) -> Verification:
+        """Check both properties again, on paths and a search that the solve has not seen."""
+        return self._verify(periods, seed, None)
+
+    def equilibrium_model(
+        self, state: StateLike = None, shock: int = 1, *, square: bool = True
+    ) -> Any:
+        """A new Pyomo model of one period, with its variables at the equilibrium if there is one.
+
+        With `square`, equations stand in for its `Complementarity`s, so any NLP solver takes it.
+        """
+        problem, policy = self._run.problem, self._run.policy
+        states, shocks = self._row(state, shock)
+        found = problem.solver.solve(policy, states, shocks)
+        _, period = equilibrium_model(
+            problem.economy, problem.bases, policy.coefficients, states[0], shock
+        )
+        for var, value in (
+            zip(period.variables, found.values[0].tolist()) if found.solved[0] else ()
+        ):
+            var.set_value(value, skip_validation=True)
+        if square:
+            period.square(problem.system.pair_sizes)
+        return period.block
+
+    def fit_model(self, variable: str, shock: int = 1) -> Any:
+        """A new Pyomo LP of one fit. Once solved, read its `coefficient[term]` and `max_error`."""
+        run, k = self._run, self._variable(variable)
+        own = run.sets[k * run.problem.shocks + self._shock(shock)]
+        errors = sampling.solved(solve_points(run.problem, run.policy, [own])[0]).errors[:, k]
+        current = run.problem.bases.split(run.policy.coefficients)[k][own.shock]
+        return minimax_model(own.design, errors, run.problem.bases.terms[k], current)
+
+    def finite_model(self) -> Any:
+        """A new Pyomo model of Lemma 1's finite system, with its variables at this solution."""
+        return finite.build(self._run)
+
+    def moments(self, periods: int = 100_000, *, seed: int = 0) -> pd.DataFrame:
+        """Long-run means, standard deviations, autocorrelations and quantiles."""
+        return moments.moments(self._run, self._sample(periods, seed))
+
+    def life_cycle(self, periods: int = 100_000, *, seed: int = 0) -> pd.DataFrame:
+        """Consumption and holdings by age."""
+        return moments.life_cycle(self._run, self.moments(periods, seed=seed))
+
+    def binding(self, periods: int = 100_000, *, seed: int = 0) -> pd.DataFrame:
+        """How often each constraint binds."""
+        return moments.binding(self._run, self._sample(periods, seed))
+
+    def impulse_response(self, shock: int, periods: int = 20, *, seed: int = 0) -> pd.DataFrame:
+        """The generalised impulse response to `shock`, from the period in which it occurs."""
+        rng = sampling.stream(_whole("seed", seed, 0))
+        return moments.impulse_response(
+            self._run, self._shock(shock), _whole("periods", periods), rng
+        )
+
+    def welfare(self, *, seed: int = 0) -> Welfare:
+        """What the forecast errors cost a cohort, as a share of its lifetime consumption."""
+        with one_blas_thread():
+            return welfare(self._run, sampling.stream(_whole("seed", seed, 0)))
+
+    def statics(self, parameter: str, *, seed: int = 0) -> Statics:
+        """Derivatives with respect to a parameter such as "economy.beta"."""
+        with one_blas_thread():
+            return statics(self._run, parameter, _whole("seed", seed, 0))
+
+    def isolation(self) -> Isolation:
+        """Whether the solution is locally isolated."""
+        with one_blas_thread():
+            return isolation(self._run, *linearise(self._run))
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        if (Path(folder) / SOLUTION).exists() and not overwrite:
+            raise InputError(
+                f"{folder} already holds a solution. Pass overwrite=True to replace it."
+            )
+        write_solution(Path(folder), self._stored)
+
+    def report(self, folder: str | Path, formats: Sequence[str] = ()) -> Path:
+        """Write report.html; also figures as "pdf" or "png", and tables as "csv" or "tex"."""
+        from .report import page  # matplotlib is slow to import
+
+        for kind in set(formats) - set(_FORMATS):
+            raise InputError(f"There is no format '{kind}'. {suggest(kind, _FORMATS)}")
+        with one_blas_thread():
+            sections = page.sections(self._record, self._config, self._run)
+        path = Path(folder) / REPORT
+        write_file(path, page.page(self._record, sections))
+        page.export(Path(folder), self._record, sections, list(formats))
+        return path
+
+    def __repr__(self) -> str:
+        return f"<Solution {self._record.name!r}: {verdict.headline(self._record).lower()}>"
+
+    def _repr_html_(self) -> str:
+        record = self._record
+        title = html.escape(f"{record.name}: {verdict.headline(record)}")
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in verdict.meaning(record))
+        table = tables.errors(record, None).to_html(float_format=tables.cell, max_rows=12)
+        return f"<h4>{title}</h4>{lines}{table}"
+
+    def _variable(self, name: str) -> int:
+        if name not in self._record.variables:
+            raise InputError(f"Nobody forecasts '{name}'. {suggest(name, self._record.variables)}")
+        return self._record.variables.index(name)
+
+    def _shock(self, shock: int) -> int:
+        if shock not in range(1, self._record.shocks + 1):
+            raise InputError(
+                f"There is no shock {shock}; they count from 1 to {self._record.shocks}."
+            )
+        return int(shock) - 1
+
+    def _state(self, state: StateLike) -> np.ndarray:
+        names, values = self._record.states, self._record.initial_state
+        if isinstance(state, Mapping | pd.Series):
+            for name in set(state.keys()) - set(names):
+                raise InputError(f"'{name}' is not a state variable. {suggest(str(name), names)}")
+            state = [state.get(name, value) for name, value in zip(names, values)]
+        try:
+            vector = np.array(values if state is None else state, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            vector = np.zeros(0)
+        if vector.shape != (len(names),) or not np.isfinite(vector).all():
+            raise InputError(f"A state needs {len(names)} finite numbers: {', '.join(names)}.")
+        return vector
+
+    def _row(self, state: StateLike, shock: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._state(state)[None], np.array([self._shock(shock)])
+
+    def _solve(self, state: StateLike, shock: int) -> Equilibria:
+        return sampling.solved(
+            self._run.problem.solver.solve(self._run.policy, *self._row(state, shock))
+        )
+
+    def _sample(self, periods: int, seed: int) -> Equilibria:
+        rng = sampling.stream(_whole("seed", seed, 0))
+        with one_blas_thread():
+            return sampling.sample(self._run, rng, _whole("periods", periods))
+
+    def _path(
+        self, periods: int | None, seed: int, state: StateLike, shocks: Sequence[int] | None
+    ) -> Iterator[pd.DataFrame]:
+        if (periods is None) == (shocks is None) or (shocks is not None and not len(shocks)):
+            raise InputError("Give either a number of periods or a sequence of shocks.")
+        if shocks is not None:
+            blocks: Any = [np.array([self._shock(shock) for shock in shocks])]
+        else:
+            rng = sampling.stream(_whole("seed", seed, 0))
+            blocks = simulation.random_shocks(
+                self._config.economy.chain, _whole("periods", periods), rng
+            )
+        return simulation.simulate(self._run, self._state(state), blocks)
+
+    def _verify(self, periods: int | None, seed: int, elsewhere: Pieces | None) -> Verification:
+        run, problem = self._run, self._run.problem
+        periods = problem.effort.verify_periods if periods is None else _whole("periods", periods)
+        bounds, stream = levels(problem, run.sets), [_whole("seed", seed, 0), RECHECK]
+        with one_blas_thread():
+            fresh = gather_evidence(
+                problem, run.policy, bounds, periods, stream, run.worst_case, elsewhere
+            )
+            return verify(problem, run.policy, run.sets, fresh)
+
+
+def _whole(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, int | float | np.number) or not value >= least or value % 1:
+        raise InputError(f"{name} is {value!r}; it should be a whole number from {least} up.")
+    return int(value)

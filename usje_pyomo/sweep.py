@@ -1,0 +1,176 @@
+"""Solves over a grid of config values."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import limits
+from .algorithms.driver import WarmStart
+from .api import run_config
+from .cluster import ONE_AT_A_TIME, executor
+from .errors import InputError, SolveError
+from .files import folder as disk
+from .files.config import Source, build_config, read_config, read_plain
+from .files.python_economy import Code
+from .files.stored import Stored, config_difference, warm_start
+from .report.tables import as_csv
+
+TABLE, _ROW = "sweep.csv", "row.json"
+Row = dict[str, Any]
+
+
+@dataclass
+class _Point:
+    values: dict[str, Any]
+    folder: Path
+    parent: _Point | None = None
+    plain: tuple[dict[str, Any], Code | None] | None = None
+    row: Row | None = None
+
+
+def sweep(
+    source: Source,
+    overrides: Mapping[str, Any],
+    grid: Mapping[str, Sequence[Any]],
+    out: Path,
+    workers: int,
+    scheduler: str | None,
+    progress: Callable[[str], None],
+) -> pd.DataFrame:
+    """Solve every combination in `grid`. Each point gets a folder in `out`, and all get one table."""
+    limits.require(math.prod(map(len, grid.values())), limits.SWEEP_POINTS, "points in a sweep")
+    points = []
+    for combination in itertools.product(*grid.values()):
+        values = dict(zip(grid, combination))
+        digest = hashlib.sha256(
+            json.dumps(values, sort_keys=True, default=str).encode()
+        ).hexdigest()
+        points.append(_Point(values, out / f"point-{digest[:10]}"))
+    _choose_parents(points, [len(values) for values in grid.values()])
+    _prepare(points, source, overrides)
+    progress(f"{sum(point.row is None for point in points)} of {len(points)} points to solve")
+
+    def finished(point: _Point) -> None:
+        assert point.row is not None
+        progress(f"{point.values}: {point.row['status']}")
+        disk.write_file(out / TABLE, as_csv(_table(points), index=False))
+
+    # A local process that dies takes its pool with it, so the rest go on in a new one.
+    while any(point.row is None for point in points):
+        with executor(scheduler, workers) as pool:
+            _run(points, pool, None if scheduler else workers, finished)
+    disk.write_file(out / TABLE, as_csv(_table(points), index=False))
+    return _table(points)
+
+
+def _choose_parents(points: list[_Point], shape: list[int]) -> None:
+    """Each point warm-starts from the nearest one of an earlier wave, and waves double in size.
+
+    The choice depends on the grid alone, so results do not depend on which worker is quickest.
+    """
+    places = np.indices(shape).reshape(len(shape), -1).T
+    order = [int(np.linalg.norm(places - places.mean(0), axis=1).argmin())]
+    gaps = np.full(len(points), np.inf)
+    while len(order) < len(points):
+        gaps = np.minimum(gaps, np.linalg.norm(places - places[order[-1]], axis=1))
+        new, earlier = int(gaps.argmax()), order[: 2 ** int(np.log2(len(order) + 1)) - 1]
+        nearest = np.linalg.norm(places[earlier] - places[new], axis=1).argmin()
+        points[new].parent = points[earlier[nearest]]
+        order.append(new)
+
+
+def _prepare(points: list[_Point], source: Source, overrides: Mapping[str, Any]) -> None:
+    """Read each point's config, and take over the rows of those that are done."""
+    errors = []
+    for point in points:
+        try:
+            point.plain = read_plain(source, {**overrides, **point.values})[1:]
+            config = build_config(*point.plain)
+        except InputError as error:
+            point.row = {"status": "bad-input", "diagnosis": str(error)}
+            errors.append(error)
+            continue
+        if (point.folder / _ROW).exists():
+            record = disk.read_solution(point.folder).record
+            if difference := config_difference(record, config):
+                raise InputError(
+                    f"{point.folder} is from another sweep: {difference}. Use a new folder."
+                )
+            if record.status == "verified":
+                point.row = json.loads((point.folder / _ROW).read_text(encoding="utf-8"))
+    if len(errors) == len(points):
+        read_config(source, {**overrides, **points[0].values})  # raises it with the file's name
+
+
+def _run(
+    points: list[_Point], pool: Executor, room: int | None, finished: Callable[[_Point], None]
+) -> None:
+    running: dict[Future, _Point] = {}
+    waiting, broken = [point for point in points if point.row is None], False
+    while running or (waiting and not broken):
+        ready = [
+            p for p in waiting if not broken and (p.parent is None or p.parent.row is not None)
+        ]
+        for point in ready[: room and room - len(running)]:
+            waiting = [other for other in waiting if other is not point]
+            running[pool.submit(_solve, point.plain, _warm(point.parent))] = point
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            point = running.pop(future)
+            try:
+                point.row, stored = future.result()
+            except Exception as error:  # whatever went wrong there, the other points go on
+                broken |= isinstance(error, BrokenExecutor)
+                status = "bad-input" if isinstance(error, InputError) else "failed"
+                point.row, stored = {"status": status, "diagnosis": str(error) or repr(error)}, None
+            if stored:
+                disk.write_solution(point.folder, stored)
+                disk.write_file(point.folder / _ROW, json.dumps(point.row))
+            finished(point)
+
+
+def _warm(parent: _Point | None) -> WarmStart | None:
+    if parent is None or not parent.row or parent.row["status"] != "verified":
+        return None
+    return warm_start(disk.read_solution(parent.folder))
+
+
+def _solve(plain: Any, warm: WarmStart | None) -> tuple[Row, Stored | None]:
+    """Runs on a worker, which need not share a disk with the caller."""
+    table, code = plain
+    table = {**table, "solvers": {"threads": 1, **table.get("solvers", {})}}
+    with ONE_AT_A_TIME:
+        config = build_config(table, code)
+        try:
+            solution = run_config(config, None, False, False, lambda event: None, warm)
+        except SolveError as error:
+            return {"status": "not-converged", "diagnosis": str(error)}, None
+        record = solution._record
+        row: Row = {"status": record.status, "diagnosis": record.diagnosis}
+        if record.status == "verified" and record.verification:
+            row |= {
+                "search": record.search,
+                "rounds": len(record.history),
+                "largest_bound": float(solution.bounds.max(axis=None)),
+                "worst_ratio": record.verification.worst_ratio,
+            }
+            moments = solution.moments(12 * solution._run.problem.effort.sample)
+            row |= {f"{k} {name}": v for k in ("mean", "sd") for name, v in moments[k].items()}
+    return row, solution._stored
+
+
+def _table(points: list[_Point]) -> pd.DataFrame:
+    rows = [
+        {**p.values, "folder": p.folder.name, **(p.row or {"status": "pending"})} for p in points
+    ]
+    return pd.DataFrame(rows)
