@@ -23,6 +23,7 @@ from .time_iteration import time_iteration
 from .verify import Evidence, verify
 
 _ETA = {"worst-case": 0.04, "paths": 0.1}  # random paths need more margin, as they see less far
+_SPREAD = 0.3  # of the visited states; eta grows in proportion beyond it
 _SHORT_ASCENT = 0.03
 Keep = Callable[[Run], None]
 
@@ -108,10 +109,11 @@ def _begin(
         economy, settings, eta * 1.3**attempt, rng, scatter
     )
     if options.eta is None:
+        eta *= max(1.0, problem.region.spread(visits.states) / _SPREAD)
         guard = guard_radius(problem, policy, visits.states)
         # A crude forecast needs distant points to stay monotone. A long ascent on top of that
         # would only inflate its bound.
-        ascent = _SHORT_ASCENT if guard > max(_ETA.values()) else eta
+        ascent = _SHORT_ASCENT if guard > max(eta, *_ETA.values()) else eta
         eta = max(eta, guard) * 1.15**attempt
     run = Run(problem, policy, [], visits, attempt, worst_case, eta, ascent, history)
     sets = first_points(problem, visits, run.radius, rng, known)

@@ -14,6 +14,7 @@ import numpy as np
 from ..economy import Economy, Expr
 from ..forecasts.bases import Bases
 from ..formulations.equilibrium import EquilibriumSystem
+from ..solvers.kernel import TOLERANCE
 from ..solvers.lanes import LANES
 from ..solvers.registry import Solver
 from ..solvers.system import Sensitivity
@@ -40,6 +41,10 @@ class Policy:
     fence
         While a run is under way, the lowest and highest next states that it trusts. An equilibrium
         that leads beyond them counts as unsolved. A finished solution has none.
+    smoothing
+        The product of each complementarity's two sides.
+    goal
+        The residual at which the kernel stops.
     """
 
     coefficients: np.ndarray
@@ -48,6 +53,7 @@ class Policy:
     start: Predictor
     fence: np.ndarray | None = None
     smoothing: float = 0.0
+    goal: float = TOLERANCE
 
     @property
     def scalars(self) -> np.ndarray:
@@ -134,7 +140,6 @@ class EquilibriumSolver:
         bounds = self.system.square.bounds
         self._bounded = np.flatnonzero(np.isfinite(bounds).any(1))
         self._allowed = (bounds + RESIDUAL * np.outer(self.system.sizes, [-1, 1]))[self._bounded].T
-        self._loaded: Policy | None = None
 
     def first_policy(self, coefficients: np.ndarray, cloud: np.ndarray, cells: int) -> Policy:
         """A policy whose starts are the economy's guess, in `cells` parts of the sorted cloud."""
@@ -161,6 +166,12 @@ class EquilibriumSolver:
         at_once = 8 * self._threads  # so that an interrupt need not wait for a long queue
         for first in range(0, len(items), at_once):
             yield from _pool(self._threads).map(work, items[first : first + at_once])
+
+    def meanwhile(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
+        """Start `work` on a thread, if there are several. Calling the result waits for it."""
+        if self._threads == 1 or not self.uses_kernel:
+            return work
+        return _pool(self._threads).submit(work).result
 
     def _in_parts(self, work: Callable[[slice], _Result], rows: int) -> list[_Result]:
         """The parts depend on the rows alone, so that the thread count cannot change a result."""
@@ -238,39 +249,42 @@ class EquilibriumSolver:
     ) -> Equilibria:
         """One try of the kernel, from the given values of all variables."""
         outputs, left = self.system.square.newton(
-            self.inputs(states, shocks), policy.scalars, starts
+            self.inputs(states, shocks), policy.scalars, starts, policy.goal
         )
-        return self._judge(states, shocks, outputs, left)
+        return self._judge(states, shocks, outputs, left, max(RESIDUAL, policy.goal))
 
     def by_nlp(
-        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
+        self,
+        policy: Policy,
+        states: np.ndarray,
+        shocks: np.ndarray,
+        starts: np.ndarray,
+        together: int = 1,
     ) -> Equilibria:
-        """One try of the NLP solver on the Pyomo model, from the given values of all variables."""
+        """One try of the NLP solver on the Pyomo model, from the given values of all variables.
+
+        It gets `together` states in each call. If one of them is hard, all may fail.
+        """
         system, inputs, scalars = self.system, self.inputs(states, shocks), policy.scalars
+        starts = np.clip(starts, *system.square.bounds.T)
         with _NLP_LOCK:
-            if self._loaded is not policy:
-                for param, value in zip(system.scalars, scalars.tolist()):
-                    param.value = value
-                self._loaded = policy
-            values = np.clip(starts, *system.square.bounds.T)
-            for row in range(len(states)):
-                for param, value in zip(system.inputs, inputs[row].tolist()):
-                    param.value = value
-                for var, value in zip(system.variables, values[row].tolist()):
-                    var.set_value(value, skip_validation=True)
-                self.nlp.solve(system.model)
-                values[row] = np.array([var.value for var in system.variables], dtype=float)
+            values = system.slots(together).solve(self.nlp, scalars, inputs, starts)
         outputs = system.evaluate(system.outputs, values, inputs, scalars)
         return self._judge(
-            states, shocks, outputs, system.square.residuals(values, inputs, scalars)
+            states, shocks, outputs, system.square.residuals(values, inputs, scalars), RESIDUAL
         )
 
     def _judge(
-        self, states: np.ndarray, shocks: np.ndarray, outputs: np.ndarray, residuals: np.ndarray
+        self,
+        states: np.ndarray,
+        shocks: np.ndarray,
+        outputs: np.ndarray,
+        residuals: np.ndarray,
+        most: float,
     ) -> Equilibria:
         bounded = outputs[:, self._bounded]
         inside = ((self._allowed[0] <= bounded) & (bounded <= self._allowed[1])).all(1)
-        return Equilibria(states, shocks, outputs, inside & (residuals <= RESIDUAL), self.system)
+        return Equilibria(states, shocks, outputs, inside & (residuals <= most), self.system)
 
     def evaluate(
         self,

@@ -53,8 +53,8 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         and all(seen.failures <= 1e-5 * seen.states for seen in surveys)
         and not wants_terms(run, 1.0)
     ):
-        for _ in range(3 if _replay_interval(run) == 1 else 1):
-            run, count = _retire(run, report)
+        for _ in range(3):
+            run, count = (run, 0) if _replay_is_dear(run) else _retire(run, report)
             run, retired = _iterate(run, 0.0, report), retired + count
             if not count:
                 break
@@ -62,7 +62,7 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         evidence = fresh_evidence(run)
         if evidence.failures(options) or wants_terms(run, 1.0):  # the next check draws anew
             surveys, evidence = [s for s in (evidence.paths, evidence.searched) if s], None
-    elif len(run.rounds) and len(run.rounds) % _replay_interval(run) == 0:
+    elif _time_to_retire(run):
         run, retired = _retire(run, report)
     if evidence is None:
         run = _improve(run, surveys, report)
@@ -83,19 +83,29 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
 
 
 def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list[Survey]]:
-    """Survey random paths and then, if asked, the search: each finds peaks that the other misses."""
+    """Survey random paths and, if asked, the search: each finds peaks that the other misses."""
     problem, bounds = run.problem, levels(run.problem, run.sets)
-    report(Progress("paths"))
-    surveys, paths = [Survey(problem, bounds)], Paths(problem, run.policy, run.visits, rng)
-    for step in paths.walk(-(-problem.effort.periods // len(run.visits)), insist=False):
-        surveys[0].add(*step)
-        if surveys[0].exceeded > _ENOUGH * bounds.size:
-            break
+    surveys, (for_paths, for_search) = [Survey(problem, bounds)], rng.spawn(2)
+    policy = problem.for_errors(run.policy, bounds)
+    paths = Paths(problem, policy, run.visits, for_paths)
+    # A few periods bring the states that the last policy visited to those that this one does.
+    roots = paths.skip(4, insist=False)
+
+    def walk() -> None:
+        for step in paths.walk(-(-problem.effort.periods // len(roots)), insist=False):
+            surveys[0].add(*step)
+            if surveys[0].exceeded > _ENOUGH * bounds.size:
+                break
+
+    report(Progress("paths and search"))
     if run.worst_case:
-        report(Progress("search"))
+        walked = problem.solver.meanwhile(walk)
         surveys.append(Survey(problem, bounds))
-        for step in search(problem, run.policy, paths.here, rng, insist=False):
+        for step in search(problem, policy, roots, for_search, insist=False):
             surveys[1].add(*step)
+        walked()
+    else:
+        walk()
     return replace(run, visits=paths.here), surveys
 
 
@@ -130,11 +140,19 @@ def _retire(run: Run, report: Report) -> tuple[Run, int]:
     return replace(run, sets=sets), count
 
 
-def _replay_interval(run: Run) -> int:
-    """Playing histories again is dear, so it gets a share of the rounds that fits its cost."""
+def _time_to_retire(run: Run) -> bool:
+    """Early on, while the visited set still moves, and then for as long as it finds any."""
+    done = len(run.rounds)
+    if _replay_is_dear(run):
+        return done == 4
+    return done in (2, 4) or (done > 0 and run.rounds[-1].retired > 0)
+
+
+def _replay_is_dear(run: Run) -> bool:
+    """Whether playing the extremal points' histories again costs more than a round's look."""
     problem = run.problem
-    cost = (problem.bases.size + len(run.sets)) * problem.economy.memory
-    return cost // (3 * problem.effort.periods) + 1
+    solves = (problem.bases.size + len(run.sets)) * problem.economy.memory
+    return solves > 5 * problem.effort.periods
 
 
 def _watch(run: Run) -> None:

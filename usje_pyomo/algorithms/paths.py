@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,8 +88,11 @@ class Paths:
 def replay(
     problem: Problem, policy: Policy, histories: np.ndarray, shocks: np.ndarray
 ) -> np.ndarray:
-    """The states that the histories, and then `shocks`, lead to from the initial state."""
-    states = np.tile(policy.centre, (len(shocks), 1))
+    """The states that the histories, and then `shocks`, lead to from the initial state.
+
+    They are only compared with eta, so five digits are enough.
+    """
+    states, policy = np.tile(policy.centre, (len(shocks), 1)), replace(policy, goal=1e-5)
     sequence = np.column_stack([histories, shocks]).astype(np.int64).T
     for now, ahead in zip(sequence, sequence[1:]):
         found = problem.solver.solve(policy, states, now, insist=False)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numba import njit
 
 
 @dataclass(frozen=True)
@@ -19,22 +21,17 @@ class Predictor:
     scale: np.ndarray
     table: np.ndarray
 
-    def _cells(self, states: np.ndarray) -> np.ndarray:
-        return (((states[:, None] - self.centres) / self.scale) ** 2).sum(2).argmin(1)
-
     def __call__(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Rows x variables."""
-        if len(self.centres) == 1:  # one matrix product is quicker than picking rows of the table
-            offsets = (states - self.centres[0]) / self.scale
-            by_shock = np.tensordot(offsets, self.table[0, :, 1:], (1, 1))
-            return by_shock[np.arange(len(shocks)), shocks] + self.table[0, shocks, 0]
-        cells = self._cells(states)
-        own, offsets = self.table[cells, shocks], (states - self.centres[cells]) / self.scale
-        return own[:, 0] + np.einsum("rs,rsv->rv", offsets, own[:, 1:])
+        return self._locate(states, shocks)[0]
+
+    def _locate(self, states: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        arrays = (np.ascontiguousarray(a) for a in (self.centres, self.scale, self.table, states))
+        return _predict(*arrays, np.ascontiguousarray(shocks, dtype=np.int64))
 
     def corrected(self, cloud: np.ndarray, misses: np.ndarray) -> Predictor:
         """Less its least-squares misses, given as shocks x states of the cloud x variables."""
-        table, cells = self.table.copy(), self._cells(cloud)
+        table, cells = self.table.copy(), self._locate(cloud, np.zeros(len(cloud), int))[1]
         for cell in np.unique(cells):
             offsets = (cloud[cells == cell] - self.centres[cell]) / self.scale
             mean = misses[:, cells == cell].mean(1)
@@ -43,3 +40,25 @@ class Predictor:
             table[cell, :, 0] += mean - offsets.mean(0) @ slopes
             table[cell, :, 1:] += slopes
         return replace(self, table=table)
+
+
+@njit(cache=True, nogil=True)
+def _predict(centres: Any, scale: Any, table: Any, states: Any, shocks: Any) -> Any:
+    """The predictions, and each row's nearest centre."""
+    values, cells = np.empty((len(states), table.shape[3])), np.zeros(len(states), np.int64)
+    for row in range(len(states)):
+        nearest = np.inf
+        for cell in range(len(centres) if len(centres) > 1 else 0):
+            distance = 0.0
+            for j in range(len(scale)):
+                distance += ((states[row, j] - centres[cell, j]) / scale[j]) ** 2
+            if distance < nearest:
+                nearest, cells[row] = distance, cell
+        own = table[cells[row], shocks[row]]
+        for v in range(own.shape[1]):
+            values[row, v] = own[0, v]
+        for j in range(len(scale)):
+            offset = (states[row, j] - centres[cells[row], j]) / scale[j]
+            for v in range(own.shape[1]):
+                values[row, v] += offset * own[1 + j, v]
+    return values, cells

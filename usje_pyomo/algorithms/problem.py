@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from ..economy import Economy
 from ..forecasts.bases import Bases
 from ..formulations.minimax import Design
+from ..solvers.kernel import TOLERANCE
 from ..solvers.registry import Solver, find_solver
-from .equilibria import EquilibriumSolver
+from .equilibria import EquilibriumSolver, Policy
 from .region import Region
 from .settings import Effort, Settings
 
@@ -60,6 +61,11 @@ class Problem:
                 self.system.period.state[name]
         self.nlp.check(linear=False)
         self.lp.check(linear=True)
+
+    def for_errors(self, policy: Policy, bounds: np.ndarray) -> Policy:
+        """The policy solved just exactly enough to set errors against bounds: a Newton step less."""
+        goal = 3e-5 * (bounds.T / self.system.forecast_sizes).min()
+        return replace(policy, goal=float(np.clip(goal, TOLERANCE, 3e-8)))
 
     def with_bases(self, bases: Bases) -> Problem:
         return Problem(self.economy, bases, self.settings)

@@ -1,45 +1,97 @@
-"""The worst-case search: a beam search over the shock sequences that the chain allows."""
+"""The worst-case search: large errors, over the shock sequences that the chain allows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from .equilibria import Equilibria, Policy
 from .paths import Visits
 from .problem import Problem
+from .steering import Steering
 
+_DEPTH, _CLIMBS = 6, 3
 _WIDEST = 40_000  # states solved at one depth
+
+
+Step = tuple[Visits, Equilibria]
 
 
 def search(
     problem: Problem, policy: Policy, roots: Visits, rng: np.random.Generator, insist: bool = True
-) -> Iterator[tuple[Visits, Equilibria]]:
-    """Yield reachable states, a depth at a time, that are chosen to make errors large.
+) -> Iterator[Step]:
+    """Yield states that can be reached from `roots`, chosen to make errors large.
 
-    Each depth tries every next shock at every state of the beam. It keeps the states with the
-    largest and smallest error of each fit. Errors can rise again far from where they are large
-    now, so it also keeps the furthest state in each of many directions. The siblings of a kept
-    state stay too: that looks one shock further ahead.
+    A beam search sees the errors as they are, but only a shock or two ahead. Steering sees far
+    ahead, but only to first order. So a beam finds states with large errors, steering goes as far
+    as it can up their gradients, and a second beam starts from where that ends.
     """
-    directions = _directions(problem, roots.states, rng)
-    beam = roots
-    found = problem.solver.solve(policy, beam.states, beam.shocks, insist)
-    for _ in range(max(problem.economy.memory // 3, 4)):
+    step = roots, problem.solver.solve(policy, roots.states, roots.shocks, insist)
+    if not step[1].solved.any():
+        return
+    steering, directions = Steering(problem, policy, *step), _directions(problem, roots.states, rng)
+    step = yield from _beam(problem, policy, step, directions, insist)
+    ends = []
+    for _ in range(_CLIMBS if problem.solver.uses_kernel else 0):
+        targets, variables = _targets(problem, step[1], rng)
+        if not len(variables):
+            break
+        signs = np.sign(targets.errors[np.arange(len(variables)), variables])[:, None]
+        slopes = problem.solver.error_gradients(policy, targets, variables) * problem.region.scale
+        for step in steering.walk(signs * np.nan_to_num(slopes), targets.shocks, rng, insist):
+            yield step
+        ends.append(step)
+    if ends:
+        visits, found = zip(*ends)
+        step = Visits.join(list(visits)), Equilibria.join(found)
+    yield from _beam(problem, policy, step, directions, insist)
+
+
+def _beam(
+    problem: Problem, policy: Policy, step: Step, directions: np.ndarray, insist: bool
+) -> Generator[Step, None, Step]:
+    """Each depth tries every next shock at every state of the beam. Returns the last depth.
+
+    It keeps the states with the largest and smallest error of each fit. Errors can rise again far
+    from where they are large now, so it also keeps the furthest state in each direction. The
+    siblings of a kept state stay too: that looks one shock further ahead.
+    """
+    beam, found = step
+    room = max(_WIDEST // problem.allowed.sum(1).max(), 1)
+    for _ in range(_DEPTH):
         parents, shocks = np.nonzero(problem.allowed[beam.shocks] & found.solved[:, None])
         if not len(parents):
-            return
+            break
         children = beam.take(parents).after(found.take(parents), shocks)
         found = problem.solver.solve(policy, children.states, children.shocks, insist)
-        yield children, found
+        yield (step := (children, found))
         best = _extremes(found, parents, directions, problem.shocks)
         rows = np.flatnonzero(np.isin(parents, parents[best]))
-        if len(rows) * problem.allowed.sum(1).max() > _WIDEST:
-            room = max(_WIDEST // problem.allowed.sum(1).max(), 1)
-            others = rng.permutation(np.setdiff1d(rows, best))
-            rows = np.concatenate([rng.permutation(best), others])[:room]
+        if len(rows) > room:
+            rows = np.concatenate([best, np.setdiff1d(rows, best)])[:room]
         beam, found = children.take(rows), found.take(rows)
+    return step
+
+
+def _targets(
+    problem: Problem, found: Equilibria, rng: np.random.Generator
+) -> tuple[Equilibria, np.ndarray]:
+    """For each fit and sign, the worst state in each of a few random half-spaces; and its variable.
+
+    An error has several peaks, and the half-spaces keep the highest from hiding the others.
+    """
+    rows, variables = [np.zeros(0, int)], [np.zeros(0, int)]
+    for shock in range(problem.shocks):
+        own = np.flatnonzero(found.solved & (found.shocks == shock))
+        if len(own):
+            normals = rng.standard_normal((found.states.shape[1], problem.variables))
+            sides = found.states[own] / problem.region.scale @ normals
+            for half in (sides >= np.median(sides, 0), sides <= np.median(sides, 0)):
+                for errors in (found.errors[own], -found.errors[own]):
+                    rows.append(own[np.where(half, errors, -np.inf).argmax(0)])
+                    variables.append(np.arange(problem.variables))
+    return found.take(np.concatenate(rows)), np.concatenate(variables)
 
 
 def _directions(problem: Problem, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:

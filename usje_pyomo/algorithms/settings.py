@@ -85,8 +85,9 @@ class Effort:
             )
         entries = points * (bases.size // max(1, min(map(len, bases.terms)))) * dimensions
         limits.require(entries, limits.POINT_ENTRIES, "numbers in points", "Lower exchange.points.")
-        periods = settings.exchange.periods or (200_000 if kernel else 300)
+        usual = 120_000 if settings.exchange.search == "worst-case" else 300_000
+        periods = settings.exchange.periods or (usual if kernel else 300)
         verified = settings.verify.periods or (1_000_000 if kernel else 1_000)
         if kernel:
-            return cls(points, periods, 2048, min(60 * dimensions, 480), verified, 8192)
+            return cls(points, periods, 2048, min(24 * dimensions, 240), verified, 8192)
         return cls(points, periods, 12, 2 * dimensions, verified, 60)

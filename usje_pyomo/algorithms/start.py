@@ -205,10 +205,13 @@ def follow(
     least: float = 0.0,
 ) -> tuple[Policy, Visits]:
     """Simulate and refit on the simulated states, several times; then simulate once more."""
-    first = at_centre(problem, policy, problem.effort.chains, rng)
-    visits = visits or first
+    fresh = visits is None
+    visits = visits or at_centre(problem, policy, problem.effort.chains, rng)
     for time in range(times + 1):
-        trusted = policy if visits is first else fenced(problem, policy, visits.states, radius)
+        trusted = policy if fresh and not time else fenced(problem, policy, visits.states, radius)
+        # A refit needs only a cloud's worth of paths. They part again in the last simulation.
+        count = problem.effort.chains if time == times and not least else _size(problem)
+        visits = visits.take(np.arange(min(count, problem.effort.chains)) % len(visits))
         paths = Paths(problem, trusted, visits, rng)
         visits = paths.skip(problem.economy.memory // 3 + 1, insist=False)
         if paths.failures > len(visits):

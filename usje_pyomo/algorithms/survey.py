@@ -32,6 +32,7 @@ class Survey:
         self.worst = 0.0
         self.outermost: list[Visits] = []  # one entry, once there are states
         self._inner: np.ndarray | None = None
+        self._latest: list[Visits] = []
 
     def _widen(self, visits: Visits) -> None:
         joined = Visits.join([*self.outermost, visits])
@@ -51,6 +52,7 @@ class Survey:
             errors = np.where(found.solved[:, None], errors, 0.0)
         ratios = np.abs(errors) * self._inverse[visits.shocks]
         self.states += len(visits)
+        self._latest = [visits]
         worst = float(ratios.max())
         self.worst = max(self.worst, worst)
         if worst <= _NEAR:
@@ -88,6 +90,10 @@ class Survey:
         rows = np.flatnonzero((ratios > self._threshold[visits.shocks]).any(1))
         self._suspects, self._held = [(visits.take(rows), ratios[rows])], 0
         return self._suspects[0]
+
+    def remembered(self) -> list[Visits]:
+        """All suspects, and the last states seen: after a search, those furthest out."""
+        return [*self._latest, *(visits for visits, _ in self._suspects)]
 
     def worst_of_each(self, count: int) -> dict[tuple[int, int], Visits]:
         """By (variable, shock): up to `count` states with large errors that lie far apart.

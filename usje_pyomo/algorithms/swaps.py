@@ -15,6 +15,7 @@ from .problem import Problem
 from .survey import OUTERMOST, Survey, outermost_rows
 
 REACH = 0.8  # of eta. The rest is room for a visited state to drift as the policy changes.
+_GUARDS = 40_000
 
 
 def first_points(
@@ -83,6 +84,8 @@ def admit(
         variables = np.repeat([k for k, _ in entries], [len(own) for _, own in entries])
         suspects = Visits.join([own for _, own in entries])
         new = Visits.join([climb(problem, policy, suspects, variables, REACH * ascent), new])
+    if problem.solver.uses_kernel:
+        new = Visits.join([new, _guards(problem, policy, surveys, REACH * ascent)])
     new, result = new.take(np.flatnonzero(policy.trusts(new.states))), list(sets)
     for shock in np.unique(new.shocks):
         places = range(shock, len(sets), problem.shocks)
@@ -97,6 +100,15 @@ def admit(
                 terms = design[:, problem.bases.places[own.variable]]
                 result[i] = _select(problem, own, rows, pool, terms, errors)
     return result
+
+
+def _guards(problem: Problem, policy: Policy, surveys: list[Survey], reach: float) -> Visits:
+    """Many outlying states, moved outwards. They show where a refit would overshoot next."""
+    seen = Visits.join([part for survey in surveys for part in survey.remembered()])
+    seen = seen.take(slice(None, None, len(seen) // _GUARDS + 1))
+    outward = (seen.states - policy.centre) / problem.region.scale
+    outward *= reach / (np.linalg.norm(outward, axis=1, keepdims=True) + 1e-300)
+    return replace(seen, states=problem.region.move(seen.states, outward))
 
 
 def _select(
@@ -143,7 +155,11 @@ def _prominence(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
 def anchors(problem: Problem, policy: Policy, points: Visits, sample: Visits) -> Visits:
     """A visited state near each point: its history played again, or else one from `sample`."""
     region = problem.region
-    again = replay(problem, policy, points.histories, points.shocks)
+    # Fits share many of their points, and each history is played only once.
+    sequences = np.column_stack([points.histories, points.shocks.astype(np.uint8)])
+    keys = np.ascontiguousarray(sequences).view(f"V{sequences.shape[1]}").ravel()
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    again = replay(problem, policy, points.histories[first], points.shocks[first])[place]
     near = sample.take(region.nearest(points.states, sample.states))
     closer = region.distance(near.states, points.states) < region.distance(again, points.states)
     closer = closer[:, None]

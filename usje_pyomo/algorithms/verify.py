@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -109,7 +110,7 @@ def walk_piece(
     problem: Problem, policy: Policy, bounds: np.ndarray, periods: int, seed: list[int]
 ) -> tuple[Tally, Survey, Visits]:
     """Fresh paths from the initial state, `periods` in all and each many times its memory long."""
-    rng = np.random.default_rng(seed)
+    rng, policy = np.random.default_rng(seed), problem.for_errors(policy, bounds)
     count = int(np.clip(periods // (4 * problem.economy.memory), 1, problem.effort.chains))
     if problem.solver.uses_kernel:
         count = max(count, min(64, periods))  # the kernel's lanes would idle otherwise
@@ -150,7 +151,7 @@ def gather_evidence(
         survey.absorb(seen)
     searched = None
     if worst_case:
-        searched = Survey(problem, bounds)
+        searched, policy = Survey(problem, bounds), problem.for_errors(policy, bounds)
         for step in search(problem, policy, visits, np.random.default_rng([*seed, 2])):
             searched.add(*step)
     return Evidence(sum(far, tally), survey, searched, visits)
@@ -201,8 +202,16 @@ def _level_residual(
     """By the NLP solver. It starts near the kernel's answer, to stay with the selected one."""
     found = selected
     if problem.solver.uses_kernel and selected.solved.all():
-        starts = selected.values + 1e-7 * problem.system.sizes
-        found = problem.solver.by_nlp(policy, selected.states, selected.shocks, starts)
+        both = np.column_stack([selected.states, selected.shocks])  # fits share many points
+        _, first, place = np.unique(both, axis=0, return_index=True, return_inverse=True)
+        once = selected.take(first)
+        starts = once.values + 1e-8 * problem.system.sizes
+        solve = partial(problem.solver.by_nlp, policy)
+        once = solve(once.states, once.shocks, starts, together=int(np.sqrt(len(first)) / 3) + 1)
+        if len(left := np.flatnonzero(~once.solved)):
+            again = solve(once.states[left], once.shocks[left], starts[left])
+            once.outputs[left], once.solved[left] = again.outputs, again.solved
+        found = once.take(place.ravel())
     if not found.solved.all():
         return np.inf
     claimed = np.concatenate([own.certificate()[1] * own.level for own in sets])
@@ -227,7 +236,7 @@ def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> floa
         errors = found.errors[:, own.variable]
         # No fit does better on all points than the best one does on some, so those near the
         # bound are enough to show that it is optimal.
-        near = np.argsort(-np.abs(errors), kind="stable")[: 2 * len(own.certificate()[0])]
+        near = np.argsort(-np.abs(errors), kind="stable")[: len(own.certificate()[0]) + 5]
         near = np.union1d(near, own.certificate()[0])
         design = Design(own.design.matrix[near], own.design.sizes)
         optimum = solve_minimax(design, errors[near], problem.lp).error

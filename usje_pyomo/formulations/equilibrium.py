@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyomo.core.expr import identify_variables
 from ..economy import Economy, Expr
 from ..errors import InputError
 from ..forecasts.bases import Bases
+from ..solvers.registry import Solver
 from ..solvers.system import Evaluator, SquareSystem
 from .period import Common, PeriodBlock
 
@@ -35,7 +37,7 @@ class EquilibriumSystem:
     """
 
     def __init__(self, economy: Economy, bases: Bases) -> None:
-        self.economy = economy
+        self.economy, self._bases = economy, bases
         self.centre = np.array([state.guess for state in economy.states.values()], dtype=float)
         common, period = equilibrium_model(economy, bases, np.zeros(bases.size), self.centre, None)
         self.period, self.model, self.variables = period, period.block, period.variables
@@ -80,6 +82,21 @@ class EquilibriumSystem:
         )
         if self.square.obstacle:
             self.square.obstacle = self.square.obstacle.replace("fischer_burmeister", "")
+
+    def slots(self, count: int) -> Slots:
+        """This model, or a new one of `count` states, which spreads a solver's cost per call."""
+        if count == 1:
+            return Slots(self.model, self.scalars, [self.inputs], [self.variables])
+        model = pyo.ConcreteModel(name="temporary equilibria")
+        common = Common(model, self.economy, self._bases, np.zeros(self._bases.size), pyo.Param)
+        model.at = pyo.Block(range(count))
+        periods = [PeriodBlock(at, common, self.centre.tolist(), None) for at in model.at.values()]
+        for period in periods:
+            period.square(self.pair_sizes)
+        members = [member for param in common.parameters.values() for member in param.values()]
+        inputs = [[*own.state.values(), *own.block.shock.values()] for own in periods]
+        variables = [own.variables for own in periods]
+        return Slots(model, [*common.coefficients, *members], inputs, variables)
 
     def _check(self) -> None:
         period = self.period
@@ -143,3 +160,32 @@ def _component_sizes(parts: Sequence[Any], values: np.ndarray) -> np.ndarray:
 def _tally(parts: Sequence[Any]) -> str:
     names = [part.parent_component().name for part in parts]
     return ", ".join(f"{name}: {names.count(name)}" for name in dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A square Pyomo model of some independent states, with its parts listed as a system's are."""
+
+    model: Any
+    scalars: Sequence[Any]
+    inputs: Sequence[Sequence[Any]]  # by state
+    variables: Sequence[Sequence[Any]]
+
+    def solve(
+        self, solver: Solver, scalars: np.ndarray, inputs: np.ndarray, starts: np.ndarray
+    ) -> np.ndarray:
+        """The solver's last point for each row, whether or not it is a solution."""
+        for param, value in zip(self.scalars, scalars.tolist()):
+            if param.value != value:
+                param.value = value
+        values, size = np.empty_like(starts), len(self.inputs)
+        for first in range(0, len(inputs), size):
+            rows = np.minimum(np.arange(first, first + size), len(inputs) - 1)
+            for row, params, variables in zip(rows, self.inputs, self.variables):
+                for param, value in zip(params, inputs[row].tolist()):
+                    param.value = value
+                for var, value in zip(variables, starts[row].tolist()):
+                    var.set_value(value, skip_validation=True)
+            solver.solve(self.model)
+            values[rows] = np.array([[v.value for v in own] for own in self.variables], dtype=float)
+        return values

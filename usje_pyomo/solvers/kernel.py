@@ -27,6 +27,7 @@ _CODES = {
     "abs": machine.ABS,
     "sign": machine.SIGN,
 }
+TOLERANCE = 2e-13  # the residual at which Newton's method stops, unless told otherwise
 OPERATIONS = {*_CODES, "const", "leaf", "dot", "mark"}
 _ONCE, _PER_STATE, _RESIDUAL, _JACOBIAN, _OUTPUT = range(5)  # the tapes, by when they run
 
@@ -56,7 +57,12 @@ class Kernel:
         self._code = _Assembler(program)
 
     def solve(
-        self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray, steps: int = 40
+        self,
+        inputs: np.ndarray,
+        scalars: np.ndarray,
+        starts: np.ndarray,
+        steps: int = 40,
+        goal: float = TOLERANCE,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The outputs (rows x outputs) and each row's largest residual, infinite if undefined."""
         code, rows = self._code, len(inputs)
@@ -69,6 +75,7 @@ class Kernel:
             np.concatenate([scalars, code.constants]),
             self._bounds,
             steps,
+            goal,
             np.ascontiguousarray(inputs, dtype=float),
             np.ascontiguousarray(starts, dtype=float),
             code.outputs,

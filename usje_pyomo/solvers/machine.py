@@ -28,8 +28,7 @@ from .lanes import (
 # that many (scalar, register) pairs and (register, register) pairs.
 DOT, DIV, POW, COMMON_POW, LESS, SELECT, EXP, LOG, SQRT, ABS, SIGN = range(11)
 
-TOLERANCE = 2e-13  # Newton's method stops at this residual,
-NOISE = 2e-11  # or below this one once a step no longer helps
+NOISE = 2e-11  # below this residual, Newton's method stops once a step no longer helps
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -120,7 +119,7 @@ def _eliminate(memory: int, matrix: int, n: int) -> None:
 
 
 @_compiled
-def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int) -> None:
+def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int, goal: float) -> None:
     """Newton's method with a back-tracking line search in each lane.
 
     `bounds` has a row per unknown: its lower bound, upper bound and longest step. `kernel` gives
@@ -145,7 +144,7 @@ def _newton(tapes: Any, memory: int, scalars: Any, bounds: Any, steps: int) -> N
         # A lane that is stuck takes a last step of length zero, back to its best point.
         shorter = if_less(half, stuck, zero, half * length)
         retry = if_less(zero, length, if_less(best, splat(np.inf), going, zero), zero)
-        going = if_less(half, better, if_less(size, splat(TOLERANCE), zero, one), retry)
+        going = if_less(half, better, if_less(size, splat(goal), zero, one), retry)
         length = if_less(half, better, one, shorter)
         best, best_size = if_less(half, better, merit, best), if_less(half, better, size, best_size)
         if step == steps or not any_less(half, going):
@@ -181,6 +180,7 @@ def solve_rows(
     scalars: Any,
     bounds: Any,
     steps: int,
+    goal: float,
     inputs: Any,
     starts: Any,
     output_registers: Any,
@@ -200,7 +200,7 @@ def solve_rows(
             for j in range(inputs.shape[1]):
                 registers[first_input + j, lane] = inputs[row, j]
         _run(tapes[1], memory, scalars)
-        _newton(tapes, memory, scalars, bounds, steps)
+        _newton(tapes, memory, scalars, bounds, steps, goal)
         _run(tapes[4], memory, scalars)
         for lane in range(min(LANES, len(inputs) - first)):
             largest = 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from .derivatives import jacobian
 from .graph import Graph
 from .kernel import OPERATIONS, Kernel, Program
 from .lanes import LANES
-from .machine import TOLERANCE
 from .trace import Tracer, Untranslatable
 
 _BATCH = 4096  # NumPy keeps an array per node, so it gets this many rows at a time
@@ -150,18 +149,19 @@ class SquareSystem:
         return Kernel(program, np.column_stack([self.bounds, self._longest_steps])[self.unknowns])
 
     def newton(
-        self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray
+        self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray, goal: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The kernel's outputs and residuals, from starts for all variables.
 
         A slow row holds up all that share its lanes, so slow rows get a second pass together.
         """
         starts = starts[:, self.unknowns]
+        solve = partial(self.kernel.solve, goal=goal)
         if len(inputs) <= 2 * LANES:
-            return self.kernel.solve(inputs, scalars, starts)
-        outputs, residuals = self.kernel.solve(inputs, scalars, starts, steps=6)
-        if len(slow := np.flatnonzero(residuals >= TOLERANCE)):
-            outputs[slow], residuals[slow] = self.kernel.solve(inputs[slow], scalars, starts[slow])
+            return solve(inputs, scalars, starts)
+        outputs, residuals = solve(inputs, scalars, starts, steps=6)
+        if len(slow := np.flatnonzero(residuals >= goal)):
+            outputs[slow], residuals[slow] = solve(inputs[slow], scalars, starts[slow])
         return outputs, residuals
 
     def residuals(self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray) -> np.ndarray:
