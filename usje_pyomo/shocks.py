@@ -65,7 +65,7 @@ class MarkovChain:
         if states < 2 or not -1 < rho < 1 or not sigma > 0:
             raise InputError("An AR(1) needs states >= 2, -1 < rho < 1 and sigma > 0.")
         stay = (1 + rho) / 2
-        on, off = [1 - stay, stay], [stay, 1 - stay]
+        on, off = np.array([[1 - stay, stay], [stay, 1 - stay]])
         rows = [reduce(np.convolve, [on] * i + [off] * (states - 1 - i)) for i in range(states)]
         reach = sigma * np.sqrt((states - 1) / (1 - rho**2))
         return cls(rows, np.linspace(-reach, reach, states))
@@ -92,11 +92,11 @@ def _check(matrix: np.ndarray) -> None:
             "a probability lies between 0 and 1."
         )
     rounding = 0.5e-4 * len(matrix) + 1e-12
-    if len(bad := np.flatnonzero(np.abs(matrix.sum(1) - 1) > rounding)):
+    if len(rows := np.flatnonzero(np.abs(matrix.sum(1) - 1) > rounding)):
         hint = ""
         if (np.abs(matrix.sum(0) - 1) <= rounding).all():
             hint = " Its columns do, so it looks transposed: write a row per current shock."
         raise InputError(
-            f"Row {bad[0] + 1} of the transition sums to {matrix[bad[0]].sum():.6g}; "
+            f"Row {rows[0] + 1} of the transition sums to {matrix[rows[0]].sum():.6g}; "
             f"every row must sum to 1.{hint}"
         )

@@ -279,6 +279,10 @@ class Solution:
 
 
 def _whole(name: str, value: Any, least: int = 1) -> int:
-    if not isinstance(value, int | float | np.number) or not value >= least or value % 1:
+    if (
+        not isinstance(value, int | float | np.number)
+        or not value >= least
+        or float(value) % 1 != 0
+    ):
         raise InputError(f"{name} is {value!r}; it should be a whole number from {least} up.")
     return int(value)

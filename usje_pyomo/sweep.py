@@ -48,7 +48,7 @@ def sweep(
     scheduler: str | None,
     progress: Callable[[str], None],
 ) -> pd.DataFrame:
-    """Solve every combination in `grid`. Each point gets a folder in `out`, and all get one table."""
+    """Solve every combination in `grid`. Each gets a folder in `out`, and a row of one table."""
     limits.require(math.prod(map(len, grid.values())), limits.SWEEP_POINTS, "points in a sweep")
     points = []
     for combination in itertools.product(*grid.values()):

@@ -32,7 +32,8 @@ def climb(
         return heights, np.where(found.solved[:, None], np.nan_to_num(slopes), 0.0)
 
     states, (height, slope) = visits.states, measure(found)
-    lengths, seen = np.full((len(rows), 1), reach), []
+    lengths = np.full((len(rows), 1), reach)
+    seen: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     for _ in range(_STEPS if solver.uses_kernel else 2):
         steps = (states - visits.states) / region.scale + _direction(slope, seen, lengths)
         steps *= reach / np.maximum(_norm(steps), reach)

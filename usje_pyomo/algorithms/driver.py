@@ -23,7 +23,7 @@ from .time_iteration import time_iteration
 from .verify import Evidence, verify
 
 _ETA = {"worst-case": 0.04, "paths": 0.1}  # random paths need more margin, as they see less far
-_SPREAD = 0.3  # of the visited states; eta grows in proportion beyond it
+_SPREAD = 0.27  # of the visited states; beyond it, eta grows with the square root
 _SHORT_ASCENT = 0.03
 Keep = Callable[[Run], None]
 
@@ -74,7 +74,7 @@ def solve(
                 if evidence is not None:
                     return conclude(last, evidence, report)
                 keep(last)
-            reason = f"bounds were still exceeded after {options.max_rounds} rounds; raise exchange.max_rounds and resume"
+            reason = "bounds are still exceeded; raise exchange.max_rounds, and resume"
             break
         except Stall as stall:
             reason = str(stall)
@@ -109,7 +109,7 @@ def _begin(
         economy, settings, eta * 1.3**attempt, rng, scatter
     )
     if options.eta is None:
-        eta *= max(1.0, problem.region.spread(visits.states) / _SPREAD)
+        eta *= max(1.0, problem.region.spread(visits.states) / _SPREAD) ** 0.5
         guard = guard_radius(problem, policy, visits.states)
         # A crude forecast needs distant points to stay monotone. A long ascent on top of that
         # would only inflate its bound.

@@ -1,4 +1,4 @@
-"""Temporary equilibria at many states: the kernel first, then Ipopt, each judged by its residual."""
+"""Temporary equilibria at many states: by the kernel, else Ipopt, judged by their residuals."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ _GIVE_UP = 3  # states in a row that the NLP solver fails on, after which it is 
 _SMOOTHING = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _WORKER = "usje-worker"
 _NLP_LOCK = threading.Lock()  # there is one Pyomo model, and MUMPS is not thread-safe
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Policy:
 
     def trusts(self, states: np.ndarray) -> np.ndarray:
         low, high = (-np.inf, np.inf) if self.fence is None else self.fence
-        return ((low <= states) & (states <= high)).all(1)
+        return np.asarray(((low <= states) & (states <= high)).all(1))
 
     def starts(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         """Rows x variables."""
@@ -202,14 +203,15 @@ class EquilibriumSolver:
 
     def _by_kernel(self, policy: Policy, found: Equilibria, insist: bool) -> None:
         states, shocks = found.states, found.shocks
-        first = self.by_newton(policy, states, shocks, policy.starts(states, shocks))
+        first, converged = self._newton(policy, states, shocks, policy.starts(states, shocks))
         _copy(first, found, slice(None))
+        # A root that breaks a variable's bound mostly means that there is no equilibrium.
+        hopeless = converged & (not insist)
         tries: list[Callable[..., Equilibria]] = [self._smoothed, partial(self._follow, steps=6)]
         tries += [self._scattered, partial(self._follow, steps=60)]
         for attempt in tries if insist else tries[:3]:
-            if found.solved.all():
+            if not len(rows := np.flatnonzero(~found.solved & ~hopeless)):
                 return
-            rows = np.flatnonzero(~found.solved)
             _copy(attempt(policy, states[rows], shocks[rows]), found, rows)
 
     def _smoothed(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
@@ -248,10 +250,15 @@ class EquilibriumSolver:
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
     ) -> Equilibria:
         """One try of the kernel, from the given values of all variables."""
-        outputs, left = self.system.square.newton(
-            self.inputs(states, shocks), policy.scalars, starts, policy.goal
-        )
-        return self._judge(states, shocks, outputs, left, max(RESIDUAL, policy.goal))
+        return self._newton(policy, states, shocks, starts)[0]
+
+    def _newton(
+        self, policy: Policy, states: np.ndarray, shocks: np.ndarray, starts: np.ndarray
+    ) -> tuple[Equilibria, np.ndarray]:
+        inputs = self.inputs(states, shocks)
+        outputs, left = self.system.square.newton(inputs, policy.scalars, starts, policy.goal)
+        converged = left <= max(RESIDUAL, policy.goal)
+        return self._judge(states, shocks, outputs, converged), converged
 
     def by_nlp(
         self,
@@ -270,21 +277,15 @@ class EquilibriumSolver:
         with _NLP_LOCK:
             values = system.slots(together).solve(self.nlp, scalars, inputs, starts)
         outputs = system.evaluate(system.outputs, values, inputs, scalars)
-        return self._judge(
-            states, shocks, outputs, system.square.residuals(values, inputs, scalars), RESIDUAL
-        )
+        converged = system.square.residuals(values, inputs, scalars) <= RESIDUAL
+        return self._judge(states, shocks, outputs, converged)
 
     def _judge(
-        self,
-        states: np.ndarray,
-        shocks: np.ndarray,
-        outputs: np.ndarray,
-        residuals: np.ndarray,
-        most: float,
+        self, states: np.ndarray, shocks: np.ndarray, outputs: np.ndarray, converged: np.ndarray
     ) -> Equilibria:
         bounded = outputs[:, self._bounded]
         inside = ((self._allowed[0] <= bounded) & (bounded <= self._allowed[1])).all(1)
-        return Equilibria(states, shocks, outputs, inside & (residuals <= most), self.system)
+        return Equilibria(states, shocks, outputs, inside & converged, self.system)
 
     def evaluate(
         self,

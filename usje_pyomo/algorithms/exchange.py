@@ -64,6 +64,7 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
             surveys, evidence = [s for s in (evidence.paths, evidence.searched) if s], None
     elif _time_to_retire(run):
         run, retired = _retire(run, report)
+    terms, bounds = [len(own) for own in problem.bases.terms], levels(problem, run.sets).max(1)
     if evidence is None:
         run = _improve(run, surveys, report)
     line = Round(
@@ -74,8 +75,8 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         worst_ratio=surveys[0].worst,
         searched_ratio=surveys[1].worst if run.worst_case else None,
         retired=retired,
-        terms=[len(own) for own in run.problem.bases.terms],
-        bounds=levels(problem, run.sets).max(1).tolist(),
+        terms=terms,
+        bounds=bounds.tolist(),
     )
     run = replace(run, history=(*run.history, line))
     report(Progress("exchange", _describe(len(run.history), line)))
@@ -169,8 +170,8 @@ def _watch(run: Run) -> None:
     shares = [(line.exceeded + line.unsolved) / line.periods for line in rounds]
     if all(line.unsolved for line in rounds[-_PATIENCE // 2 :]):
         raise Stall(
-            "some reachable states keep having no temporary equilibrium; check that every age "
-            "can repay the most that it may borrow, or choose a richer basis"
+            "some reachable states keep having no temporary equilibrium; check that agents "
+            "can repay the most that they may borrow, or choose a richer basis"
         )
     if len(rounds) >= 2 * _PATIENCE and all(
         np.median(series[-_PATIENCE:]) >= 0.9 * np.median(series[-2 * _PATIENCE : -_PATIENCE])

@@ -36,6 +36,16 @@ class Visits:
             np.concatenate([part.histories for part in parts]),
         )
 
+    def distinct(self) -> tuple[Visits, np.ndarray]:
+        """Each state and shock once, and where each row went. Fits share most of their points."""
+        keys = (self.states * np.sqrt(np.arange(self.states.shape[1]) + 1.1)).sum(1)
+        order = np.lexsort([keys, self.shocks])
+        states, shocks = self.states[order], self.shocks[order]
+        new = np.append(True, (states[1:] != states[:-1]).any(1) | (shocks[1:] != shocks[:-1]))
+        place = np.empty(len(order), np.int64)
+        place[order] = np.cumsum(new) - 1
+        return self.take(order[new]), place
+
     def after(self, found: Equilibria, shocks: np.ndarray) -> Visits:
         """Where their equilibria lead, if the next shocks are these."""
         histories = np.empty_like(self.histories)

@@ -35,8 +35,8 @@ class PointSet:
         return cls(variable, shock, visits, problem.design(visits.states, variable))
 
     def fitted(self, fit: Fit) -> PointSet:
-        certificate = {"extremal": fit.points, "signs": fit.signs, "weights": fit.weights}
-        return replace(self, level=float(fit.error), **certificate)
+        level = float(fit.error)
+        return replace(self, extremal=fit.points, signs=fit.signs, weights=fit.weights, level=level)
 
     def changed(self, problem: Problem, keep: np.ndarray, new: Visits | None = None) -> PointSet:
         """With the sorted rows `keep`, then `new`. The certificate survives if its points do."""
@@ -68,14 +68,13 @@ def extremal_visits(sets: list[PointSet], pins: bool = False) -> tuple[Visits, n
 def solve_points(
     problem: Problem, policy: Policy, sets: list[PointSet], insist: bool = True
 ) -> list[Equilibria]:
-    states = np.concatenate([own.visits.states for own in sets])
-    shocks = np.concatenate([own.visits.shocks for own in sets])
-    found = problem.solver.solve(policy, states, shocks, insist=False)
+    points, place = Visits.join([own.visits for own in sets]).distinct()
+    found = problem.solver.solve(policy, points.states, points.shocks, insist=False)
     # Many failures at once mean a bad policy, not hard states, and Ipopt is slow to give up.
     if insist and problem.solver.uses_kernel and 0 < (~found.solved).sum() <= 10:
-        found = problem.solver.solve(policy, states, shocks)
+        found = problem.solver.solve(policy, points.states, points.shocks)
     ends = np.cumsum([len(own.visits) for own in sets])
-    return [found.take(slice(end - len(own.visits), end)) for own, end in zip(sets, ends)]
+    return [found.take(rows) for rows in np.split(place, ends[:-1])]
 
 
 def best_fit(problem: Problem, own: PointSet, errors: np.ndarray) -> Fit:

@@ -63,7 +63,7 @@ class Problem:
         self.lp.check(linear=True)
 
     def for_errors(self, policy: Policy, bounds: np.ndarray) -> Policy:
-        """The policy solved just exactly enough to set errors against bounds: a Newton step less."""
+        """Solved just exactly enough to set errors against bounds, which saves a Newton step."""
         goal = 3e-5 * (bounds.T / self.system.forecast_sizes).min()
         return replace(policy, goal=float(np.clip(goal, TOLERANCE, 3e-8)))
 

@@ -56,7 +56,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Result:
-    """Where a solve ended. Without a `verification` it did not converge, and `diagnosis` says why."""
+    """Where a solve ended. With no `verification` it did not converge; `diagnosis` says why."""
 
     run: Run
     verification: Verification | None

@@ -55,7 +55,16 @@ def start(
     coefficients = _fit(problem, cloud, actual.reshape(pilot.shocks, len(cloud), -1))
     policy = regress(problem, replace(policy, coefficients=coefficients), cloud)
     radius = max(radius, guard_radius(problem, policy, cloud))
-    return problem, *follow(problem, policy, visits, radius, 2, rng), None
+    policy, visits = follow(problem, policy, visits, radius, 2, rng)
+    for _ in range(60):  # without risk the cloud is one point, which must reach the steady state
+        if (
+            region.spread(visits.states) > 1e-12
+            or region.distance(policy.centre, centre[0]) < 1e-12
+        ):
+            break
+        centre = policy.centre[None]
+        policy, visits = follow(problem, policy, visits, radius, 1, rng)
+    return problem, policy, visits, None
 
 
 def _on_box(

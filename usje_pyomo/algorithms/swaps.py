@@ -10,7 +10,7 @@ from ..formulations.minimax import repin
 from .ascent import climb
 from .equilibria import Policy
 from .paths import Visits, replay
-from .points import PointSet, best_fit, extremal_visits, solve_points
+from .points import PointSet, best_fit, extremal_visits
 from .problem import Problem
 from .survey import OUTERMOST, Survey, outermost_rows
 
@@ -90,10 +90,11 @@ def admit(
     for shock in np.unique(new.shocks):
         places = range(shock, len(sets), problem.shocks)
         pool = Visits.join([*(sets[i].visits for i in places), new.take(new.shocks == shock)])
+        pool, place = pool.distinct()
         found = problem.solver.solve(policy, pool.states, pool.shocks, insist=False)
         design, first = problem.bases.design(pool.states), 0
         for i in places:
-            own, rows = sets[i], np.arange(first, first + len(sets[i].visits))
+            own, rows = sets[i], place[first : first + len(sets[i].visits)]
             first += len(rows)
             if found.solved[rows].all():
                 errors = np.where(found.solved, found.errors[:, own.variable], np.nan)
@@ -155,11 +156,9 @@ def _prominence(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
 def anchors(problem: Problem, policy: Policy, points: Visits, sample: Visits) -> Visits:
     """A visited state near each point: its history played again, or else one from `sample`."""
     region = problem.region
-    # Fits share many of their points, and each history is played only once.
-    sequences = np.column_stack([points.histories, points.shocks.astype(np.uint8)])
-    keys = np.ascontiguousarray(sequences).view(f"V{sequences.shape[1]}").ravel()
-    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    again = replay(problem, policy, points.histories[first], points.shocks[first])[place]
+    once, place = points.distinct()
+    again = replay(problem, policy, once.histories, once.shocks)[place]
+    points = once.take(place)
     near = sample.take(region.nearest(points.states, sample.states))
     closer = region.distance(near.states, points.states) < region.distance(again, points.states)
     closer = closer[:, None]

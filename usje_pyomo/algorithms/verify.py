@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import special
@@ -161,10 +160,12 @@ def verify(problem: Problem, policy: Policy, sets: list[PointSet], fresh: Eviden
     """Check property 1, and pass judgement on it together with the evidence for property 2."""
     options = problem.settings.verify
     points, variables = extremal_visits(sets)
+    points, place = points.distinct()
     selected = problem.solver.solve(policy, points.states, points.shocks)
+    found = _by_nlp(problem, policy, selected).take(place)
     residuals = {
         "the errors at the extremal points are not their bounds": _level_residual(
-            problem, policy, sets, selected, variables
+            problem, sets, found, variables
         ),
         "zero is not in the extremal points' signed convex hull": max(map(_hull_residual, sets)),
         "an extremal point is not feasible": float(problem.region.violation(points.states).max()),
@@ -192,26 +193,25 @@ def verify(problem: Problem, policy: Policy, sets: list[PointSet], fresh: Eviden
     )
 
 
+def _by_nlp(problem: Problem, policy: Policy, selected: Equilibria) -> Equilibria:
+    """The NLP solver's own solutions. It starts near the selected ones, to stay with them."""
+    if not problem.solver.uses_kernel or not selected.solved.all():
+        return selected
+    states, shocks = selected.states, selected.shocks
+    starts, together = (
+        selected.values + 1e-8 * problem.system.sizes,
+        int(len(states) ** 0.5 / 3) + 1,
+    )
+    found = problem.solver.by_nlp(policy, states, shocks, starts, min(together, 12))
+    if len(left := np.flatnonzero(~found.solved)):
+        again = problem.solver.by_nlp(policy, states[left], shocks[left], starts[left])
+        found.outputs[left], found.solved[left] = again.outputs, again.solved
+    return found
+
+
 def _level_residual(
-    problem: Problem,
-    policy: Policy,
-    sets: list[PointSet],
-    selected: Equilibria,
-    variables: np.ndarray,
+    problem: Problem, sets: list[PointSet], found: Equilibria, variables: np.ndarray
 ) -> float:
-    """By the NLP solver. It starts near the kernel's answer, to stay with the selected one."""
-    found = selected
-    if problem.solver.uses_kernel and selected.solved.all():
-        both = np.column_stack([selected.states, selected.shocks])  # fits share many points
-        _, first, place = np.unique(both, axis=0, return_index=True, return_inverse=True)
-        once = selected.take(first)
-        starts = once.values + 1e-8 * problem.system.sizes
-        solve = partial(problem.solver.by_nlp, policy)
-        once = solve(once.states, once.shocks, starts, together=int(np.sqrt(len(first)) / 3) + 1)
-        if len(left := np.flatnonzero(~once.solved)):
-            again = solve(once.states[left], once.shocks[left], starts[left])
-            once.outputs[left], once.solved[left] = again.outputs, again.solved
-        found = once.take(place.ravel())
     if not found.solved.all():
         return np.inf
     claimed = np.concatenate([own.certificate()[1] * own.level for own in sets])

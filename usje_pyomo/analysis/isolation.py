@@ -86,4 +86,4 @@ def _condition(operator: LinearOperator) -> float:
         if status:
             return np.inf
     # The operator is I - G R, so it is also singular if it is tiny throughout.
-    return float(max(np.linalg.norm(large), 1.0) * np.linalg.norm(small))
+    return float(max(float(np.linalg.norm(large)), 1.0) * np.linalg.norm(small))

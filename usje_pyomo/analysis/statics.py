@@ -41,13 +41,15 @@ def statics(run: Run, parameter: str, seed: int) -> Statics:
     if local.just_binding:
         raise SolveError(
             f"There is no derivative: {', '.join(local.just_binding)} is just binding at an "
-            "extremal point, so the solution has a kink here. Compare nearby values with `usje sweep`."
+            "extremal point, so the solution has a kink here. "
+            "Compare nearby values with `usje sweep`."
         )
     direct = problem.solver.parameter_responses(policy, found, system.variables, members).sum(1)
     coefficients, levels, converged = system.settle(np.nan_to_num(direct), 1e-11, most=600)
     if not (local.condition < SINGULAR and converged and np.isfinite(direct).all()):
         raise SolveError(
-            f"There is no derivative: the finite system is singular (condition {local.condition:.1e})."
+            f"There is no derivative: the finite system is singular "
+            f"(condition {local.condition:.1e})."
         )
     rows = [row for own in problem.bases.split(coefficients) for row in own]
     forecasts = []
@@ -99,7 +101,7 @@ def _means(run: Run, coefficients: np.ndarray, direction: np.ndarray, seed: int)
         )
         there = replace(run, policy=moved)
         walk = steps(there, 20, stream(seed), skip=memory)
-        means.append(sum(columns(there, found) for found in walk) / 20)
+        means.append(np.mean([columns(there, found) for found in walk], axis=0))
     slopes = (means[0] - means[1]) / (2 * step)
     table = {"derivative": slopes.mean(0), "se": slopes.std(0, ddof=1) / np.sqrt(len(slopes))}
     return pd.DataFrame(table, pd.Index(column_names(run), name="mean of"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -57,7 +57,8 @@ def simulate(
     _spare_solution(csv)
     solution = _open(folder, run_code)
     blocks = solution._path(periods, seed, _numbers("--state", state), _numbers("--shocks", shocks))
-    count, first, sums, squares = 0, None, 0.0, 0.0
+    count, sums, squares = 0, 0.0, 0.0
+    first: Any = None
     with replacing(csv) if csv else nullcontext() as file:
         for block in blocks:
             if file:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -26,8 +27,17 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    _guarded(lambda: app(arguments, prog_name="usje"))
+
+
+def script(command: Callable[..., None]) -> None:
+    """Run a function as a command of its own, with the same exit statuses."""
+    _guarded(lambda: typer.run(command))
+
+
+def _guarded(run: Callable[[], None]) -> None:
     try:
-        app(arguments, prog_name="usje")
+        run()
     except (InputError, SolveError) as error:
         complain(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -12,6 +12,8 @@ from ..errors import InputError, suggest
 from ..files.shipped import shipped_configs
 from .terminal import say
 
+_SOLVERS = {"nlp": ("ipopt", "pounce"), "lp": ("highs", "glpk", "cbc")}  # the default comes first
+
 
 def init(
     name: Annotated[str, typer.Argument(help=f"One of: {', '.join(shipped_configs())}.")],
@@ -44,7 +46,7 @@ def doctor() -> None:
     from ..solvers.registry import find_solver
 
     healthy = True
-    for role, names in (("nlp", ("ipopt", "pounce")), ("lp", ("highs", "glpk", "cbc"))):
+    for role, names in _SOLVERS.items():
         for name in names:
             needed = name == names[0]
             try:

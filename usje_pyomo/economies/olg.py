@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from pyomo.mpec import Complementarity, complements
 
 from ..economy import Expr, Period, State, maximum
 from ..shocks import MarkovChain
-from .assets import Asset, Bond, Loan, Tree
+from .assets import Asset, Bond, Call, Loan, Put, Tree
 from .assumptions import failed_assumptions
+from .collateral import collateral_faces, declare_collateral
 from .life_cycle import Budget, LifeCycle
 from .olg_start import RisklessStart
 
@@ -195,13 +195,22 @@ class ExchangeOLG(LifeCycle):
         at = self._index
         block.limit = pyo.Expression(pyo.Any)
         block.euler_gap = pyo.Expression(pyo.Any)
-        premium = self._declare_collateral(block, period)
+        ratios = {j.name: period.parameters[self._key(j, "collateral")] for j in self.loans}
+        premium = declare_collateral(block, self.traders, self.loans, ratios, self.income)
         free, limited = {}, {}
         for a in self.traders:
             for j, asset in enumerate(self.assets):
                 index = at(asset, a)
                 cost = block.q[at(asset)] - premium.get((a, asset.name), 0)
-                gap = self.wanted(period, a, reward(a, j) / cost) - block.c[a]
+                if isinstance(asset, Call | Put):
+                    # An option may be forecast to pay nothing, and then no consumption is
+                    # worthwhile. So its gap is that between price and value, scaled to goods.
+                    power = self.preference(period, "gamma", a)
+                    value = self.preference(period, "beta", a) * (block.c[a] / self.unit) ** power
+                    usual = self.gammas[a - 1] * self.start.prices[asset.name]
+                    gap = block.c[a] * (cost - value * reward(a, j)) / usual
+                else:
+                    gap = self.wanted(period, a, reward(a, j) / cost) - block.c[a]
                 block.euler_gap[index], slack = gap, None
                 if self._limited(asset, a):
                     block.limit[index] = self._limit(period, asset, a)
@@ -225,64 +234,12 @@ class ExchangeOLG(LifeCycle):
         income = period.parameters["endowments"][worst, age + 1]
         return -period.parameters[self._key(asset, asset.limit_key)][age] * asset.unit(income)
 
-    def _declare_collateral(self, block: Any, period: Period) -> dict[tuple[int, str], Expr]:
-        """Trees must cover the loans that an age owes. Returns the wedges that this puts in prices.
-
-        A tree's `premium` is the share of its price that pays for its use as collateral. A loan's
-        `wedge` is 0 for a lender, the premium on the collateral for a borrower, and between the
-        two for an age that does neither.
-        """
-        if not self.loans:
-            return {}
-        at, scale = self._index, self.income
-        owing = [(a, loan.name) for a in self.traders for loan in self.loans]
-        backing = list(dict.fromkeys((a, str(j.tree)) for a in self.traders for j in self.loans))
-        loans = {loan.name: loan for loan in self.loans}
-        ratio = {j.name: period.parameters[self._key(j, "collateral")] for j in self.loans}
-        block.owed = pyo.Var(owing, initialize=0.3 * scale)
-        block.wedge = pyo.Var(owing, initialize=0.0)
-        block.premium = pyo.Var(backing, initialize=0.0)
-
-        def lent(a: int, j: str) -> Expr:
-            return block.holding[at(loans[j], a)] + block.owed[a, j]
-
-        def covered(b: Any, a: int, tree: str) -> Any:
-            pledged = sum(ratio[j] * b.owed[a, j] for j in loans if loans[j].tree == tree)
-            return complements(b.holding[a, tree] >= pledged, b.premium[a, tree] >= 0)
-
-        def borrowing(b: Any, a: int, j: str) -> Any:
-            tree = loans[j].tree
-            full = ratio[j] * b.q[tree] * b.premium[a, tree]
-            # Adding what is lent keeps an age from lending and owing at once when it is free to.
-            return complements(b.owed[a, j] >= 0, full - b.wedge[a, j] + lent(a, j) / scale >= 0)
-
-        block.collateral = Complementarity(backing, rule=covered)
-        block.not_borrowing = Complementarity(owing, rule=borrowing)
-        block.not_lending = Complementarity(
-            owing, rule=lambda b, a, j: complements(lent(a, j) >= 0, b.wedge[a, j] >= 0)
-        )
-        wedges = {index: block.wedge[index] for index in owing}
-        return wedges | {(a, tree): block.q[tree] * block.premium[a, tree] for a, tree in backing}
-
-    def _collateral_faces(self) -> list[tuple[Asset, tuple[Asset, ...]]]:
-        """The collateral constraints as linear ones: a tree covers each subset of its loans."""
-        faces = []
-        for tree in self.trees:
-            own = [loan for loan in self.loans if loan.tree == tree.name]
-            sizes = range(len(own) + 1) if own else ()
-            faces += [(tree, subset) for n in sizes for subset in combinations(own, n)]
-        return faces
-
-    def _face(self, tree: Asset, loans: Sequence[Asset]) -> list[float]:
-        gradient = {tree.name: 1.0} | {j.name: float(j.terms["collateral"]) for j in loans}
-        return [gradient.get(asset.name, 0.0) for asset in self.assets]
-
     def _constraints(self, age: int) -> list[tuple[list[float], float]]:
         """Each (gradient, least) with gradient . holdings >= least for a trading age."""
         units = np.eye(len(self.assets)).tolist()
         own = [(unit, j) for unit, j in zip(units, self.assets) if self._limited(j, age)]
         limits = [(unit, float(self.lower[asset.name][age - 1])) for unit, asset in own]
-        return limits + [(self._face(*face), 0.0) for face in self._collateral_faces()]
+        return limits + [(face, 0.0) for face in collateral_faces(self.assets)]
 
     def feasible(self, state: Mapping[str, Expr]) -> Sequence[Expr]:
         return [

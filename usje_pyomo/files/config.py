@@ -204,7 +204,7 @@ def _beside(folder: Path, name: str) -> Path:
 
 def flatten(table: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """The inverse of `with_overrides`: every value by its dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if value and isinstance(value, list) and isinstance(value[0], dict):
             value = dict(enumerate(value, 1))

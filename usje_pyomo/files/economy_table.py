@@ -177,7 +177,9 @@ def _asset(number: int, table: dict[str, Any], chain: MarkovChain, ages: int) ->
     require(limit_key, limit, limit >= 0, "0 or more")
     if limit.ndim and len(limit) != ages - 1:
         raise InputError(f"{limit_key} has {len(limit)} entries; give one, or {ages - 1} by age.")
-    terms = {term: given[term] for term in ("strike", "collateral") if term in given}
+    terms: dict[str, Any] = {
+        term: given[term] for term in ("strike", "collateral") if term in given
+    }
     if "dividend" in given:
         terms["dividend"] = by_shock(f"{key}.dividend", given["dividend"], chain, by_age=False)
         if not terms["dividend"].any():

@@ -51,7 +51,7 @@ def _bare(cell: str) -> str:
 
 
 def _split(text: str) -> tuple[str, list[_Row]]:
-    """The delimiter under which the largest share of cells are numbers, and the rows that it gives."""
+    """The delimiter that gives the most rows with numbers, and all the rows that it gives."""
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
     declared = re.match(r'"?sep=(.)"?.*\n', text, re.IGNORECASE)
     best: tuple[float, str, list[_Row]] = (-1.0, ",", [])
@@ -112,9 +112,9 @@ def _is_numbered_header(body: list[_Row], square: bool) -> bool:
     if corner.isdecimal() and not _counts(top.cells):
         return False
     below = [cell for row in body[1:] for cell in row.cells[1:]]
-    if not corner or corner == "0" or not all(cell.isdecimal() for cell in below):
-        if not corner.isdecimal() or corner == "0" or len(top.cells) > 3:
-            return True
+    unlike_data = len(top.cells) > 3 and not all(cell.isdecimal() for cell in below)
+    if not corner.isdecimal() or corner == "0" or unlike_data:
+        return True
     raise InputError(
         f"line {top.line} counts {', '.join(top.cells[1:4])}, so it could be a header or data. "
         "Write the header in words, such as 'age 1', or the data with decimals."

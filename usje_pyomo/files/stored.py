@@ -162,7 +162,7 @@ def _policy(record: Record, parameters: np.ndarray) -> Policy:
 
 
 def restore(stored: Stored, config: Config) -> Run:
-    """The run. Coefficients, bounds and extremal points are the record's, whatever the arrays say."""
+    """The run. Its coefficients, bounds and extremal points are always the record's."""
     record, arrays, economy = stored.record, stored.arrays, config.economy
     shape = list(economy.states), list(economy.forecasts), len(economy.chain)
     if shape != (record.states, record.variables, record.shocks):

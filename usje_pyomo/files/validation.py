@@ -20,7 +20,8 @@ def validated(model: type[_Model], table: Any, *prefix: str | int, beside: tuple
     except ValidationError as error:
         # A misspelt key is the cause of the missing one that comes with it.
         first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    path, owner = [], model
+    path = []
+    owner: type[BaseModel] = model
     for part in first["loc"]:
         if isinstance(part, int) or part in owner.model_fields or not _is_type_name(part):
             path.append(part)

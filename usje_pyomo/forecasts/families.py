@@ -51,7 +51,7 @@ def linear_bases(economy: Economy) -> Bases:
 
 
 def choose_bases(economy: Economy, options: ForecastOptions, visited: np.ndarray) -> Bases:
-    """The bases that `options` name. The `visited` states place polynomials' and splines' domains."""
+    """The bases that `options` name. The `visited` states set the domains of those that have one."""
     for name in options.variables.keys() - set(economy.forecasts):
         hint = suggest(name, economy.forecasts)
         raise InputError(f"forecast.variables: nobody forecasts '{name}'. {hint}")
@@ -144,8 +144,8 @@ def _splines(
         knots = np.interp(steps, (0, 1), domain[name])
     if len(knots) < 2 or (np.diff(knots) <= 0).any():
         raise InputError("forecast.knots must be a count, or at least two rising numbers.")
-    steps = np.arange(1, degree + 1)
-    before, after = (knots[0] - knots[1]) * steps[::-1], (knots[-1] - knots[-2]) * steps
+    extra = np.arange(1, degree + 1)
+    before, after = (knots[0] - knots[1]) * extra[::-1], (knots[-1] - knots[-2]) * extra
     padded = [f"{t:.10g}" for t in np.concatenate([knots[0] + before, knots, knots[-1] + after])]
     x = f"clip({name}, {padded[degree]}, {padded[-degree - 1]})"
     spans = [padded[i : i + degree + 2] for i in range(len(padded) - degree - 1)]

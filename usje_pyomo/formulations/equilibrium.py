@@ -145,7 +145,7 @@ class EquilibriumSystem:
         step = 1e-5
         trials = self.guess + step * np.vstack([0 * self.sizes, np.diag(self.sizes)])
         values = self._at_guess(expressions, trials, self.actual_guess)
-        for j in np.flatnonzero(~np.isfinite(values[0])):
+        for j in np.flatnonzero(~np.isfinite(values[0])).tolist():
             raise InputError(f"{owners[j].name} is undefined at the variables' initial values.")
         sizes = np.nanmax(np.abs(values - values[0]), axis=0) / step
         return np.array([float(f"{size:.6g}") or 1.0 for size in sizes])

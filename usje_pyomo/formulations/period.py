@@ -82,10 +82,11 @@ class PeriodBlock:
     ) -> None:
         economy = common.economy
         self.block, self._common, self._shock = block, common, shock
-        self.shocks, self.parameters = common.shocks, common.parameters
+        self.shocks = common.shocks
+        self.parameters: Mapping[str, Expr] = common.parameters
         values = dict(zip(economy.states, map(float, state)))
         block.state = pyo.Param(list(values), initialize=values, mutable=True)
-        self.state = _Names("state variable", dict(block.state.items()))
+        self.state: Mapping[str, Expr] = _Names("state variable", dict(block.state.items()))
         if shock is None:
             block.shock = pyo.Param(self.shocks, initialize=0.0, mutable=True)
         block.forecast = pyo.Expression(list(economy.forecasts), self.shocks)
@@ -154,7 +155,7 @@ class PeriodBlock:
     def names(self) -> Mapping[str, Expr]:
         """The states, `Var`s and `Expression`s, by their names within the block."""
         local = {part.getname(True, relative_to=self.block): part for part in self._named}
-        return _Names("Var or Expression", local | self.state)
+        return _Names("Var or Expression", {**local, **self.state})
 
     def square(self, sizes: Sequence[Sequence[float]], smoothing: Expr = 0.0) -> None:
         """Replace each complementarity by the Fischer-Burmeister equation of its scaled sides.

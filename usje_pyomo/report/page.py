@@ -94,7 +94,7 @@ def _simulated(record: Record, run: Run, unit: str, cohorts: bool) -> list[Secti
         title, drawn = "Capital", path[record.states].sum(axis=1).to_frame("capital")
     figure = figures.prices(drawn, "goods" if cohorts else unit)
     draws = f"From {len(found.shocks):,} periods."
-    euler = "Unit-free, with outcomes in place of forecasts. At a limit, only a wish to leave it counts."
+    euler = "Unit-free, with outcomes for forecasts. At a limit, only a wish to leave it counts."
     tabulated = [
         Section(
             "moments", "Moments", f"{draws} mean_se is the mean's standard error.", table=summary

@@ -13,9 +13,16 @@ from .paper import paper_errors
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "\\": r"\textbackslash{}", "|": r"\textbar{}"},
-    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "\n": " "},
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\\": r"\textbackslash{}",
+    "|": r"\textbar{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "\n": " ",
 }
 
 

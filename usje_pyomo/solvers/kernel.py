@@ -132,7 +132,8 @@ class _Assembler:
             return [(self._graph.one, args[0])], []
         if op != "dot":
             return [], args
-        mixed, plain = [], []
+        mixed: list[Pair] = []
+        plain: list[int] = []
         for a, b in zip(args[::2], args[1::2]):
             if self._is_scalar(b) and (a == self._graph.one or not self._is_scalar(a)):
                 mixed.append((b, a))

@@ -51,7 +51,7 @@ class Evaluator:
     def _leaf(self, component: Any) -> int:
         if id(component) in self.leaves:
             return self.leaves[id(component)]
-        if not component.is_fixed():
+        if not component.parent_component().is_constructed() or not component.is_fixed():
             raise Untranslatable(f"the variable {component.name}, which is not on the block")
         if component(exception=False) is None:
             raise Untranslatable(f"{component.name}, which has no value")

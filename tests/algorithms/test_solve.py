@@ -1,0 +1,129 @@
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support import FOUR_AGES, QUICK, BondEconomy
+
+from usje_pyomo import SolveError, load, solve
+from usje_pyomo.algorithms import driver
+from usje_pyomo.algorithms.ascent import climb
+from usje_pyomo.algorithms.paths import replay
+from usje_pyomo.algorithms.problem import Stall
+from usje_pyomo.algorithms.search import search
+from usje_pyomo.analysis.sampling import sample, stream
+from usje_pyomo.files.record import dump_record
+from usje_pyomo.report.tables import growth
+
+
+def independent(solution):
+    return BondEconomy(json.loads(dump_record(solution._record)))
+
+
+def test_both_properties_hold_by_an_independent_calculation(credit):
+    economy = independent(credit)
+    assert economy.certificate_residual() < 1e-10
+    assert 0.5 < economy.worst_ratio(150, np.random.default_rng(0)) < 1.02
+    assert credit.verification.distance <= credit._record.eta
+
+
+def test_the_kernel_and_ipopt_agree_on_a_thousand_states(credit):
+    run = credit._run
+    ours = sample(run, stream(0)).take(slice(1000))
+    starts = np.tile(run.problem.system.guess, (1000, 1))
+    theirs = run.problem.solver.by_nlp(run.policy, ours.states, ours.shocks, starts)
+    assert theirs.solved.all()
+    assert np.abs(ours.outputs - theirs.outputs).max() < 1e-9
+    assert 0.05 < (ours.values[:, 0] < -0.42 * 1.05 + 1e-10).mean() < 0.95
+
+
+def test_ipopt_takes_the_states_that_newton_fails_on(credit, monkeypatch):
+    run = credit._run
+    solver, states, shocks = run.problem.solver, run.visits.states[:5], run.visits.shocks[:5]
+    expected = solver.solve(run.policy, states, shocks).outputs
+    monkeypatch.setattr(solver, "_by_kernel", lambda *arguments: None)
+    assert not solver.solve(run.policy, states, shocks, insist=False).solved.any()
+    assert solver.solve(run.policy, states, shocks).outputs == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_seed_alone_decides_the_result(small):
+    assert solve(FOUR_AGES, QUICK | {"solvers.threads": 1}).bounds.equals(small.bounds)
+    assert not solve(FOUR_AGES, QUICK | {"seed": 1}).bounds.equals(small.bounds)
+
+
+def test_no_shock_sequence_breaks_the_bound(small):
+    run = small._run
+    sequences = np.array(list(itertools.product([0, 1], repeat=13)))
+    states = replay(run.problem, run.policy, sequences[:, :-1], sequences[:, -1])
+    errors = run.problem.solver.solve(run.policy, states, sequences[:, -1]).errors
+    worst = (np.abs(errors) / small.bounds.to_numpy().T[sequences[:, -1]]).max()
+    assert worst - 1e-3 <= small.verification.searched_ratio <= 1.02
+
+
+def test_the_search_keeps_to_the_chain():
+    sparse = {"economy.transition": [[0.0, 1.0], [0.4, 0.6]]}
+    run = solve(FOUR_AGES, QUICK | sparse)._run
+    for visits, _ in search(run.problem, run.policy, run.visits, stream(0)):
+        sequences = np.column_stack([visits.histories, visits.shocks])
+        assert not ((sequences[:, 1:] == 0) & (sequences[:, :-1] == 0)).any()
+
+
+def test_the_ascent_rises_within_reach_and_the_feasible_set(credit):
+    run = credit._run
+    problem, visits = run.problem, run.visits.take(slice(200))
+    moved = climb(problem, run.policy, visits, np.zeros(200, int), 0.05)
+    before, after = (
+        np.abs(problem.solver.solve(run.policy, own.states, own.shocks).errors[:, 0])
+        for own in (visits, moved)
+    )
+    assert (after >= before).all()
+    assert (after > before).mean() > 0.9
+    assert problem.region.distance(visits.states, moved.states).max() <= 0.05 + 1e-12
+    assert moved.states[:, 0].min() >= -0.42 * 1.05 - 1e-12
+
+
+@pytest.mark.parametrize(
+    ("nlp", "lp"), [("ipopt", "highs"), pytest.param("pounce", "glpk", marks=pytest.mark.slow)]
+)
+def test_pyomos_solvers_alone(nlp, lp, monkeypatch):
+    if lp == "glpk" and not shutil.which("glpsol"):
+        pytest.skip("GLPK is not installed")
+    monkeypatch.delattr("usje_pyomo.solvers.machine.solve_rows")
+    solvers = {"accelerate": False, "nlp": nlp, "lp": lp}
+    economy = independent(
+        solve("three_ages", {"solvers": solvers, "economy.assets.1.borrowing_limit": 1.0})
+    )
+    assert economy.certificate_residual() < 1e-10
+    assert economy.worst_ratio(100, np.random.default_rng(0)) < 1.02
+
+
+def test_a_run_that_is_cut_short_is_saved_as_such(tmp_path):
+    with pytest.raises(SolveError, match="max_rounds") as caught:
+        solve("tight_credit", QUICK | {"exchange.max_rounds": 1}, out=tmp_path)
+    assert caught.value.solution.status == load(tmp_path).status == "not-converged"
+    assert solve("tight_credit", QUICK, out=tmp_path, resume=True).status == "verified"
+
+
+def test_after_stalls_a_run_falls_back_to_paths_and_says_so(monkeypatch):
+    real = driver.exchange
+
+    def stalling(run, report):
+        if run.worst_case:
+            raise Stall("made to")
+        return real(run, report)
+
+    monkeypatch.setattr(driver, "exchange", stalling)
+    solution = solve(FOUR_AGES, QUICK)
+    assert solution.verification.scope == "paths"
+    assert "paths only" in repr(solution)
+
+
+def test_an_automatic_basis_reaches_its_target_or_its_cap():
+    options = {"basis": "auto", "target": 2e-6}
+    solution = solve(FOUR_AGES, QUICK | {"forecast": options})
+    assert solution.bounds.max(axis=None) <= 2e-6 < growth(solution._record).max(axis=None)
+    assert independent(solution).certificate_residual() < 1e-10
+    capped = solve(FOUR_AGES, QUICK | {"forecast": options | {"target": 1e-12, "max_terms": 7}})
+    assert len(capped.coefficients("c[2]")) == 7
+    assert "was not reached" in capped._repr_html_()

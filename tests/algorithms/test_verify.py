@@ -1,0 +1,45 @@
+import json
+import shutil
+
+import pytest
+
+from usje_pyomo import load
+from usje_pyomo.algorithms.verify import Tally
+
+
+def scale_bound(factor):
+    return lambda fit: fit.update(max_error=fit["max_error"] * factor)
+
+
+def shift(values, amount):
+    values[0] += amount
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda fit: None, None),
+        (lambda fit: shift(fit["coefficients"], 1e-7), "not their bounds"),
+        (scale_bound(1.01), "not their bounds"),
+        (scale_bound(0.5), "periods exceed"),
+        (lambda fit: shift(fit["extremal"]["states"][0], 0.01), "not their bounds"),
+        (lambda fit: shift(fit["extremal"]["states"][0], -0.2), "not feasible"),
+        (lambda fit: fit["extremal"]["weights"].reverse(), "convex hull"),
+    ],
+)
+def test_a_tampered_solution_fails(credit, credit_folder, tmp_path, change, message):
+    shutil.copytree(credit_folder, tmp_path, dirs_exist_ok=True)
+    data = json.loads((tmp_path / "solution.json").read_text())
+    change(data["forecasts"][2])
+    (tmp_path / "solution.json").write_text(json.dumps(data))
+    check = load(tmp_path).verify(20_000)
+    assert check.passed == (message is None)
+    assert message is None or message in "; ".join(check.failures)
+
+
+def test_the_confidence_limit():
+    assert Tally(periods=10**6, paths=100).share_limit() == pytest.approx(1 - 0.05**1e-6)
+    scattered = Tally(periods=10**6, exceeded=10, paths=1000, squares=10)
+    assert scattered.share_limit() == pytest.approx(16.96e-6, rel=1e-3)  # Poisson's limit for 10
+    one_run = Tally(periods=10**6, exceeded=10, paths=1000, squares=100)
+    assert one_run.share_limit() == pytest.approx(47.4e-6, rel=2e-3)  # ten times that for 1

@@ -1,0 +1,109 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import QUICK, ROOT
+
+from usje_pyomo import load
+from usje_pyomo.cli.main import main
+
+FLAGS = [f"--set={key}={value}" for key, value in QUICK.items()]
+
+
+@pytest.fixture
+def usje(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert ended.value.code == status, printed
+        return printed
+
+    return run
+
+
+def test_init_then_solve_twice(usje, tmp_path):
+    usje("init", "Three_Ages")
+    assert "exists already" in usje("init", "three_ages", status=2)
+    for folder in ("three_ages", "three_ages-2"):
+        printed = usje(
+            "solve", "three_ages.toml", "--basis", "P1", "--set", "exchange.search=paths", *FLAGS
+        )
+        assert "Ipopt (" in printed
+        assert "Verified on random paths only" in printed
+        assert load(tmp_path / "results" / folder).status == "verified"
+    usje("init", "heaton_lucas", "--out", "own")
+    assert (tmp_path / "own/heaton_lucas.py").exists()
+
+
+def test_commands_on_a_solution(usje, credit, credit_folder, tmp_path):
+    assert "Verified on random paths and by" in usje("verify", credit_folder, "--periods", 20_000)
+    usje("simulate", credit_folder, "--periods", 50, "--seed", 4, "--csv", "path.csv")
+    written = pd.read_csv(tmp_path / "path.csv", float_precision="round_trip")
+    assert written.equals(credit.simulate(50, seed=4).reset_index(drop=True))
+    assert "Over 3 periods" in usje(
+        "simulate", credit_folder, "--shocks", "1,2,2", "--state", "-0.4,-0.4,0,0.4"
+    )
+    usje(
+        "statics",
+        credit_folder,
+        "--parameter",
+        "economy.assets.1.borrowing_limit",
+        "--json",
+        "d.json",
+    )
+    assert json.loads((tmp_path / "d.json").read_text())["forecasts"][1]["shock"] == 2
+    assert "lifetime consumption" in usje("analyse", credit_folder, "--impulse", 2)
+    assert "besides this one: 0" in usje("multiplicity", credit_folder, "--starts", 1)
+
+
+def test_finite_finishes_a_rough_solution(usje, tmp_path):
+    printed = usje(
+        "solve",
+        "tight_credit",
+        "--out",
+        "rough",
+        "--set",
+        "exchange.max_rounds=1",
+        *FLAGS,
+        status=1,
+    )
+    assert "Not converged" in printed
+    assert "Not verified" in usje("verify", "rough", status=1)
+    assert "other points violate" in usje("finite", "rough", "--out", "exact")
+    assert load(tmp_path / "exact").verify().certificate < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "papr"], "Did you mean 'paper'"),
+        (["solve", "--set", "economy.beta"], "KEY=VALUE"),
+        (["solve", "--basis", "[bold]p9"], "'[bold]p9' is not known"),
+        (["solve", "--set", "solvers.nlp=no_such_solver"], "was not found"),
+        (["verify", "nowhere"], "no solution.json"),
+        (["sweep", "--over", "economy.betta=0.7,0.8"], "Did you mean 'beta'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(usje, tmp_path, arguments, message):
+    assert message in usje(*arguments, status=2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_doctor(usje, monkeypatch):
+    monkeypatch.setattr("usje_pyomo.cli.setting_up._SOLVERS", {"lp": ("highs", "absent")})
+    printed = usje("doctor")
+    assert "works    lp = highs" in printed
+    assert "optional lp = absent" in printed
+    assert "works    the Newton kernel" in printed
+
+
+def test_help_loads_no_solver():
+    command = [sys.executable, "-X", "importtime", ROOT / "scripts/solve_olg.py", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--basis" in done.stdout
+    assert " numpy" not in done.stderr

@@ -1,0 +1,103 @@
+import math
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from usje_pyomo.formulations.minimax import Design, refit, solve_minimax
+from usje_pyomo.solvers.registry import find_solver
+
+
+@pytest.fixture(scope="module", params=["shortcut", "highs", "glpk", "cbc"])
+def fit(request):
+    """Fits values, and checks the certificate that comes with the fit."""
+    name = request.param
+    if name in ("glpk", "cbc") and not shutil.which("glpsol" if name == "glpk" else name):
+        pytest.skip(f"{name} is not installed")
+    solver = None if name == "shortcut" else find_solver(name)
+
+    def checked(matrix, values):
+        design = Design(matrix)
+        found = solve_minimax(design, values, solver) if solver else refit(design, values)
+        errors, noise = values - matrix @ found.coefficients, 1e-11 * np.abs(values).max()
+        assert np.abs(errors).max() <= found.error + noise
+        assert errors[found.points] == pytest.approx(found.signs * found.error, abs=noise)
+        hull = (found.weights * found.signs) @ matrix[found.points]
+        assert np.abs(hull / design.sizes).max() < 1e-10
+        assert found.weights.min() >= 0
+        assert found.weights.sum() == pytest.approx(1)
+        assert len(found.points) <= matrix.shape[1] + 1
+        return found
+
+    return checked
+
+
+def powers(x, y, degree):
+    return np.column_stack([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)])
+
+
+CHEBYSHEV = np.cos(np.linspace(0, np.pi, 61))  # holds the extrema of T_2 to T_6
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 6])
+def test_a_power_by_lower_powers(fit, n):
+    assert fit(np.vander(CHEBYSHEV, n), CHEBYSHEV**n).error == pytest.approx(
+        2.0 ** (1 - n), rel=1e-11
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-6, 1e-4, 1, 1e9])
+def test_the_absolute_value_at_any_scale(fit, scale):
+    x = np.linspace(-1, 1, 41)
+    assert fit(np.vander(x * 1e4, 3), scale * np.abs(x)).error / scale == pytest.approx(
+        1 / 8, rel=1e-11
+    )
+
+
+def test_the_exponential_by_a_line(fit):
+    e, x = math.e, np.append(np.linspace(0, 1, 30), math.log(math.e - 1))
+    expected = (2 - e + (e - 1) * math.log(e - 1)) / 2
+    assert fit(np.vander(x, 2), np.exp(x)).error == pytest.approx(expected, rel=1e-11)
+
+
+def test_two_variables(fit):
+    x, y = (axis.ravel() for axis in np.meshgrid(CHEBYSHEV[::5], CHEBYSHEV[::5]))
+    assert fit(powers(x, y, 4), x**3 * y**2).error == pytest.approx(1 / 8, rel=1e-10)
+    x, y = np.array([(i, j) for i in range(11) for j in range(11 - i)]).T / 10
+    assert fit(powers(x, y, 1), x * y).error == pytest.approx(1 / 8, rel=1e-10)
+
+
+def test_degenerate_fits(fit):
+    x = np.linspace(-1, 1, 9)
+    repeated = np.append(x, 0.0)
+    assert fit(np.vander(repeated, 3), np.append(x, 1.0)).error == pytest.approx(0.5)
+    assert fit(np.column_stack([x**0, x, 2 * x, 0 * x]), x**2).error == pytest.approx(0.5)
+    assert fit(np.vander(x, 3), 1 + x**2).error < 1e-14
+    assert fit(np.vander(x, 3), 0 * x).error == 0
+    assert fit(np.vander(x[:2], 4), np.array([3.0, -1.0])).error < 1e-14
+    assert fit(np.zeros((9, 1)), x - 1).error == pytest.approx(2)
+
+
+@given(st.integers(1, 6), st.integers(0, 10**6), st.booleans())
+def test_random_fits_match_scipy(fit, terms, seed, ties):
+    rng = np.random.default_rng(seed)
+    matrix, values = rng.standard_normal((25, terms)), rng.standard_normal(25)
+    if ties:
+        matrix, values = matrix.round(), values.round()
+    sides = np.column_stack([np.vstack([matrix, -matrix]), -np.ones(50)])
+    best = optimize.linprog(
+        np.eye(terms + 1)[-1], sides, np.r_[values, -values], bounds=(None, None)
+    )
+    assert fit(matrix, values).error == pytest.approx(best.fun, abs=1e-8)
+
+
+def test_a_spline_errs_by_its_bound_only_near_the_kink():
+    x, knots = np.linspace(0, 1, 401), np.linspace(0, 1, 21)
+    hats = np.column_stack([np.interp(x, knots, row) for row in np.eye(21)])
+    values = np.abs(x - 0.525)
+    found = refit(Design(hats), values)
+    assert found.error == pytest.approx(0.0125)
+    assert np.abs(values - hats @ found.coefficients)[np.abs(x - 0.525) > 0.15].max() < 1e-12

@@ -1,0 +1,60 @@
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from support import QUICK
+
+from usje_pyomo import solve
+from usje_pyomo.files.config import read_config
+from usje_pyomo.report.paper import paper_basis, paper_errors
+from usje_pyomo.report.tables import as_csv, as_latex
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.attributes, self.text = set(), [], ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_loads_nothing_and_a_name_stays_text(tmp_path):
+    name = "<script>alert(1)</script>"
+    solution = solve("three_ages", QUICK | {"name": name}, out=tmp_path)
+    page = Page((tmp_path / "report.html").read_text())
+    assert name in page.text
+    assert not page.tags & {"script", "link", "iframe", "object", "embed"}
+    links = [value for key, value in page.attributes if key in ("src", "href", "srcset")]
+    assert len(links) == 5
+    assert all(link.startswith("data:image/png") for link in links)
+    assert "url(" not in page.text
+    assert "@import" not in page.text
+    assert page.text.index("Verified on") < page.text.index("Forecast errors")
+    assert "script" not in Page(solution._repr_html_()).tags
+
+
+def test_exports(credit, tmp_path):
+    credit.report(tmp_path, ["pdf", "png", "csv", "tex"])
+    assert (tmp_path / "errors.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "residuals.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "moments.tex").read_text().startswith(r"\begin{tabular}")
+    bounds = pd.read_csv(tmp_path / "bounds.csv", index_col=0, float_precision="round_trip")
+    assert (bounds.to_numpy() == credit.bounds.to_numpy()).all()
+
+
+def test_text_stays_text_in_tables():
+    table = pd.DataFrame({"=x": [-1.5], "note": ["@a_b & 5%"]}, pd.Index([r"\input"], name="name"))
+    assert as_csv(table) == "name,'=x,note\n\\input,-1.5,'@a_b & 5%\n"
+    assert r"\textbackslash{}input & -1.5 & @a\_b \& 5\% \\" in as_latex(table)
+
+
+def test_the_papers_figures_appear_for_its_economy_alone():
+    assert paper_basis(read_config("paper", {"forecast.basis": "p2"})) == "p2"
+    assert paper_basis(read_config("paper", {"economy.beta": 0.7})) is None
+    assert paper_errors("p3").loc["c[2]"].iloc[-1] == pytest.approx(1.86e-3)

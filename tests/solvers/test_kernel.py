@@ -1,0 +1,112 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from usje_pyomo.solvers.derivatives import jacobian
+from usje_pyomo.solvers.graph import UNARY, Graph
+from usje_pyomo.solvers.kernel import Kernel, Program
+from usje_pyomo.solvers.system import Evaluator, SquareSystem
+
+
+def run(graph, inputs, outputs, rows):
+    kernel = Kernel(Program(graph, [], inputs, [], [], {}, outputs))
+    return kernel.solve(rows, np.zeros(0), np.zeros((len(rows), 0)))[0]
+
+
+def test_exp_and_log_are_exact_to_rounding():
+    graph = Graph()
+    x = graph.leaf()
+    wide = np.random.default_rng(0).uniform(-700, 700, (5000, 1))
+    assert run(graph, [x], [graph.apply("exp", x)], wide) == pytest.approx(
+        np.exp(wide), rel=1e-15, abs=0
+    )
+    points = np.vstack([np.exp(wide), 1 + wide * 1e-9])
+    assert run(graph, [x], [graph.apply("log", x)], points) == pytest.approx(
+        np.log(points), rel=1e-15, abs=0
+    )
+    edges = np.array([[-1.0], [0.0], [np.inf], [np.nan]])
+    np.testing.assert_equal(
+        run(graph, [x], [graph.apply("log", x)], edges)[:, 0], [np.nan, -np.inf, np.inf, np.nan]
+    )
+
+
+@pytest.mark.parametrize("op", sorted(UNARY))
+def test_each_derivative_matches_a_difference(op):
+    graph = Graph()
+    x = graph.leaf()
+    value, at = graph.apply(op, x), 1.4 if op == "acosh" else 0.4
+    slope = jacobian(graph, [value], [x]).get((0, 0), graph.zero)
+    up, down = (graph.evaluate([value], {x: at + h})[0] for h in (1e-6, -1e-6))
+    assert graph.evaluate([slope], {x: at})[0] == pytest.approx((up - down) / 2e-6, abs=1e-8)
+
+
+@given(st.integers(0, 10**6))
+def test_random_expressions_and_their_gradients(seed):
+    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), initialize=dict(enumerate(rng.uniform(0.5, 2, 3))))
+    parts = [*model.x.values()]
+    makers = [
+        lambda a, b: a * b,
+        lambda a, b: a - 2 * b + 0.5,
+        lambda a, b: a / (1 + b**2),
+        lambda a, b: (1 + abs(a)) ** pyo.exp(-abs(b)),
+        lambda a, b: pyo.log(1 + a**2) * pyo.sqrt(2 + b**2) ** -3,
+        lambda a, b: pyo.Expr_if(a <= b + 0.01, a * a, -b),
+    ]
+    for _ in range(8):
+        parts.append(makers[rng.integers(6)](*(parts[i] for i in rng.integers(len(parts), size=2))))
+    evaluator = Evaluator(parts[:3], [], [], [])
+    leaves, root = evaluator.nodes(parts[:3]), evaluator.trace(sum(parts))
+    slopes = jacobian(evaluator.graph, [root], leaves)
+    point = np.array([var.value for var in parts[:3]])
+    rows = point + 1e-6 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    found = run(evaluator.graph, leaves, [root, *(slopes[0, j] for j in range(3))], rows)
+    assert found[0, 0] == pytest.approx(pyo.value(sum(parts)), rel=1e-12)
+    assert found[0, 1:] == pytest.approx((found[1:4, 0] - found[4:, 0]) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+@given(st.integers(1, 7), st.integers(0, 10**6))
+def test_each_lane_pivots_for_itself(n, seed):
+    rng, graph = np.random.default_rng(seed), Graph()
+    x, a = [graph.leaf() for _ in range(n)], [[graph.leaf() for _ in range(n)] for _ in range(n)]
+    rows = [graph.minus(graph.dot(zip(row, x)), graph.one) for row in a]
+    kernel = Kernel(Program(graph, x, sum(a, []), [], rows, jacobian(graph, rows, x), x))
+    matrices = np.array(
+        [rng.permutation(np.eye(n) + np.triu(rng.random((n, n)))) for _ in range(70)]
+    )
+    found, _ = kernel.solve(matrices.reshape(70, -1), np.zeros(0), np.zeros((70, n)), steps=1)
+    assert found == pytest.approx(np.linalg.inv(matrices).sum(2), abs=1e-11)
+
+
+def square_root_system():
+    model = pyo.ConcreteModel()
+    model.p = pyo.Param(initialize=1.0, mutable=True)
+    model.x, model.y = pyo.Var(), pyo.Var()
+    model.twice = pyo.Constraint(expr=model.y == 2 * model.x)
+    model.root = pyo.Constraint(expr=model.y**2 == model.p)
+    evaluator = Evaluator([model.x, model.y], [model.p], [], [])
+    outputs = [model.x, model.y]
+    return model, SquareSystem(
+        evaluator, [model.twice, model.root], [1, 1], outputs, np.full(2, np.inf)
+    )
+
+
+def test_a_row_without_a_root_shows_in_its_residual_alone():
+    _, system = square_root_system()
+    found, left = system.newton(
+        np.array([[4.0], [-1.0], [9.0]]), np.zeros(0), np.ones((3, 2)), 1e-13
+    )
+    assert system.unknowns == [0]
+    assert found[[0, 2]] == pytest.approx(np.array([[1, 2], [1.5, 3]]))
+    assert left[1] >= 1
+    assert left[[0, 2]].max() < 1e-12
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_the_implicit_derivative(compiled):
+    model, system = square_root_system()
+    derivative = system.sensitivity([model.y], [model.p], compiled)
+    slope = derivative(np.array([[1.5, 3.0]]), np.array([[9.0]]), np.zeros(0), np.ones((1, 1)))
+    assert slope[0, 0] == pytest.approx(1 / 6)

@@ -1,0 +1,122 @@
+"""Configs that several tests use, and checks that share no code with the package."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize
+
+ROOT = Path(__file__).parents[1]
+QUICK = {"verify.periods": 100_000, "exchange.periods": 30_000}
+FOUR_AGES = {
+    "economy": {
+        "beta": 0.8,
+        "gamma": 2.0,
+        "endowments": [[1.0, 1.5, 1.1, 0.5], [0.7, 1.2, 1.2, 0.4]],
+        "transition": [[0.7, 0.3], [0.4, 0.6]],
+        "assets": [{"kind": "bond"}],
+    },
+    "forecast": {"basis": "polynomial", "degree": 1},
+}
+
+
+def monomial(term, theta):
+    """The value of a term such as "theta[2]*theta[3]^2", with theta[2] first in `theta`."""
+    powers = re.findall(r"theta\[(\d+)\](?:\^(\d+))?", term)
+    return np.prod([theta[int(age) - 2] ** int(power or 1) for age, power in powers])
+
+
+class BondEconomy:
+    """A bond economy's temporary equilibria from its primitives and a solution.json, by SciPy."""
+
+    def __init__(self, data):
+        economy = data["config"]["economy"]
+        self.beta, self.gamma = economy["beta"], economy["gamma"]
+        self.income, self.chain = np.array(economy["endowments"]), np.array(economy["transition"])
+        self.lower = -economy["assets"][0].get("borrowing_limit", 1.0) * self.income.min(0)[1:]
+        self.fits = {(fit["variable"], fit["shock"]): fit for fit in data["forecasts"]}
+        self.usual = np.append(data["initial_state"], -sum(data["initial_state"]))
+
+    def forecast(self, age, shock, theta):
+        if age == self.income.shape[1]:
+            return self.income[shock - 1, -1] + theta[-1]
+        fit = self.fits[f"c[{age}]", shock]
+        return sum(a * monomial(t, theta) for t, a in zip(fit["terms"], fit["coefficients"]))
+
+    def consumption(self, state, shock):
+        """At each age; then the chosen holdings."""
+        shocks, ages = self.income.shape
+        cash = self.income[shock - 1] + np.concatenate([[0], state, [-sum(state)]])
+
+        def conditions(unknowns):
+            theta, price = unknowns[:-1], np.exp(unknowns[-1])
+            ahead = [
+                [self.forecast(a, z + 1, theta) for z in range(shocks)] for a in range(2, ages + 1)
+            ]
+            ahead = np.clip(ahead, 1e-3, self.income.sum(1))
+            wanted = (self.beta / price * ahead**-self.gamma @ self.chain[shock - 1]) ** (
+                -1 / self.gamma
+            )
+            gaps = wanted - cash[:-1] + price * theta
+            return np.append(np.minimum(gaps, theta - self.lower), theta.sum())
+
+        for start in (0.0, -0.5, 0.5, -1.0, 1.0):
+            root = optimize.root(conditions, np.append(self.usual, start), tol=1e-14).x
+            if np.abs(conditions(root)).max() < 1e-11:
+                return cash - np.exp(root[-1]) * np.append(root[:-1], 0), root[:-1]
+        raise AssertionError(f"no equilibrium at {state}, shock {shock}")
+
+    def certificate_residual(self):
+        worst = 0.0
+        for (variable, shock), fit in self.fits.items():
+            age, points, hull = int(variable[2:-1]), fit["extremal"], 0.0
+            assert len(points["states"]) <= len(fit["terms"]) + 1
+            for state, sign, weight in zip(points["states"], points["signs"], points["weights"]):
+                error = self.consumption(state, shock)[0][age - 1] - self.forecast(
+                    age, shock, state
+                )
+                worst = max(worst, abs(error - sign * fit["max_error"]), -weight)
+                hull = hull + weight * sign * np.array([monomial(t, state) for t in fit["terms"]])
+            worst = max(worst, np.abs(hull).max(), abs(sum(points["weights"]) - 1))
+        return worst
+
+    def worst_ratio(self, periods, rng):
+        state, shock, worst = self.usual[:-1], 1, 0.0
+        for _ in range(periods):
+            c, chosen = self.consumption(state, shock)
+            for age in range(2, len(c)):
+                bound = self.fits[f"c[{age}]", shock]["max_error"] + 1e-9
+                worst = max(worst, abs(c[age - 1] - self.forecast(age, shock, state)) / bound)
+            state, shock = chosen[:-1], rng.choice(len(self.chain), p=self.chain[shock - 1]) + 1
+        return worst
+
+
+def saving_rates(beta, ages):
+    """With log utility and income at birth only, for ages 1 to `ages`."""
+    left = ages - np.arange(1, ages + 1)
+    return beta * (1 - beta**left) / (1 - beta ** (left + 1))
+
+
+def random_bond_economy(seed):
+    """An economically sensible one: a hump in income, and limits that every age can repay."""
+    rng = np.random.default_rng(seed)
+    ages, shocks = int(rng.integers(3, 13)), int(rng.integers(2, 6))
+    life, peak = np.linspace(0, 1, ages), rng.uniform(0.35, 0.6)
+    mean = 0.45 + rng.uniform(0.6, 1.0) * np.exp(-(((life - peak) / rng.uniform(0.3, 0.45)) ** 2))
+    factors = rng.uniform(-1, 1, (shocks, 2)) * rng.uniform(0.03, 0.12)
+    endowments = mean * (1 + factors @ np.array([1 - life, np.sin(np.pi * life)]))
+    moves = rng.random((shocks, shocks))
+    if rng.random() < 0.5:  # sparse: only to a neighbour on a ring
+        moves *= np.roll(np.eye(shocks), 1, 1) + (rng.random((shocks, shocks)) < 0.2)
+    stay = rng.uniform(0, 0.9)
+    transition = stay * np.eye(shocks) + (1 - stay) * moves / moves.sum(1, keepdims=True)
+    limit = rng.uniform(0.1, 0.4) if rng.random() < 0.5 else rng.uniform(0.6, 1.0)
+    economy = {
+        "kind": "olg",
+        "beta": rng.uniform(0.95, 0.99) ** (60 / ages),
+        "gamma": rng.uniform(1, 8),
+        "endowments": endowments.tolist(),
+        "transition": transition.tolist(),
+        "assets": [{"kind": "bond", "borrowing_limit": limit}],
+    }
+    return {"seed": seed, "economy": economy, "forecast": {"basis": str(rng.choice(["p2", "p3"]))}}

@@ -1,0 +1,36 @@
+"""The package's structure: who may import whom, and who may know about ages and bonds."""
+
+import ast
+import re
+
+import pytest
+from support import ROOT
+
+import usje_pyomo
+
+PACKAGE = ROOT / "usje_pyomo"
+LAYERS = [
+    *("errors", "limits", "options", "shocks", "economy", "forecasts", "solvers", "economies"),
+    *("formulations", "algorithms", "analysis", "files", "report", "solution", "api", "cluster"),
+    *("sweep", "cli", "__main__", "__init__"),
+]
+
+
+def test_a_layer_imports_only_from_those_below_it():
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                used = (node.module or node.names[0].name).split(".")[0]
+                assert LAYERS.index(used) < LAYERS.index(parts[0]), f"{path} imports {used}"
+
+
+@pytest.mark.parametrize("folder", ["algorithms", "formulations", "solvers"])
+def test_the_method_knows_no_particular_economy(folder):
+    for path in (PACKAGE / folder).glob("*.py"):
+        words = r"\b(ages?|bonds?|olg|theta|cohorts?|consumption)\b|economies import"
+        assert not re.search(words, path.read_text(), re.IGNORECASE), path
+
+
+def test_every_public_name_exists():
+    assert all(getattr(usje_pyomo, name).__name__ == name for name in usje_pyomo.__all__)

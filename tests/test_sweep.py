@@ -1,0 +1,64 @@
+import os
+import threading
+import time
+
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from support import FOUR_AGES, QUICK
+
+from usje_pyomo.cluster import executor, pieces_on
+from usje_pyomo.sweep import sweep
+
+GRID = {"economy.beta": [-1.0, 0.76, 0.8, 0.84]}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
+        yield local
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    return folder, sweep(FOUR_AGES, QUICK, GRID, folder, 2, None, lambda line: None)
+
+
+def test_a_failed_point_is_recorded_and_a_rerun_skips_the_rest(local, small):
+    folder, table = local
+    assert table.status.tolist() == ["bad-input", "verified", "verified", "verified"]
+    assert table["mean q"][1:].is_monotonic_increasing
+    assert table["mean q"][2] == pytest.approx(small.moments()["mean"]["q"], rel=0.01)
+    written, lines = (folder / "sweep.csv").read_text(), []
+    sweep(FOUR_AGES, QUICK, GRID, folder, 2, None, lines.append)
+    assert lines == ["0 of 4 points to solve"]
+    assert (folder / "sweep.csv").read_text() == written
+
+
+def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, cluster, tmp_path):
+    killed = []
+
+    def kill_a_busy_worker():
+        for _ in range(6000):
+            for worker in list(cluster.scheduler.workers.values()):
+                if worker.processing:
+                    os.kill(cluster.workers[worker.name].pid, 9)
+                    return killed.append(worker.name)
+            time.sleep(0.01)
+        return None
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    table = sweep(FOUR_AGES, QUICK, GRID, tmp_path, 1, cluster.scheduler_address, lambda line: None)
+    killer.join()
+    assert killed
+    pd.testing.assert_frame_equal(table, local[1], check_exact=True)
+
+
+def test_a_verification_on_dask_is_the_local_one(small, cluster):
+    with executor(cluster.scheduler_address) as pool:
+        remote = small._verify(600_000, 5, pieces_on(pool, small._stored, False))
+    assert remote == small.verify(600_000, seed=5)
+    assert remote.periods >= 600_000
