@@ -31,6 +31,8 @@ def table_of(folder, text, encoding="utf-8", square=False):
         "haut\t0.8\t1.5\t0.4\n\nbas\t0.6\t1.2\t0.45\nSource: us",
         "sep=;\nshock;1;2;3\n1;0,8;1,5;0,4\n2;0,6;1,2;0,45\n",
         ",0,1,2\n0,0.8,1.5,0.4\n1,0.6,1.2,0.45\n",
+        "age 3, age 2, age 1, shock, note\ngoods, goods, goods, ,\n"
+        "0.45, 1.2, 0.6, 2, ok\n0.4, 1.5, 0.8, 1,\n",
         "  0.8  1.5  0.4\n  0.6  1.2  0.45\n",
         ",,,\n,$0.80,$1.50,40%,\n,6e-1,1.2,.45,\n",
     ],
@@ -57,6 +59,7 @@ def test_thousands_and_numbered_transitions(tmp_path):
         ("0,8;1.5;0,4", "same way"),
         ("age,high,low\n1,0.8,0.6\n2,1.5,1.2\n3,0.4,0.45", "Transpose"),
         ("a,0.8,1.5,0.4\nTotal,0.8,1.5,0.4", "Delete"),
+        ("a,b,c\n0.8,1.5,\n0.6,1.2,", "number 3 is missing"),
         ("", "no numbers"),
     ],
 )

@@ -38,7 +38,7 @@ def test_format_1_still_opens():
     assert solution.verify(20_000).passed
     stored = json.loads((FIXTURE / "solution.json").read_text())["forecasts"][3]
     assert solution.coefficients("c[3]")[2].tolist() == stored["coefficients"]
-    assert len(solution.fit_model("c[3]", 2).points) == 12
+    assert len(solution.fit_model("c[3]", 2).points) == 36
 
 
 def test_the_json_alone_is_enough(copy):

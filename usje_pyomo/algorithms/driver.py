@@ -19,7 +19,7 @@ from .run import Result, Round, Run
 from .settings import Settings
 from .start import follow, guard_radius, start
 from .swaps import fenced, first_points
-from .time_iteration import time_iteration
+from .time_iteration import ROUGH, time_iteration
 from .verify import Evidence, verify
 
 _ETA = {"worst-case": 0.04, "paths": 0.1}  # random paths need more margin, as they see less far
@@ -118,7 +118,7 @@ def _begin(
     run = Run(problem, policy, [], visits, attempt, worst_case, eta, ascent, history)
     sets = first_points(problem, visits, run.radius, rng, known)
     states = np.concatenate([visits.states, *(own.visits.states for own in sets)])
-    policy, sets = time_iteration(problem, fenced(problem, policy, states, eta), sets, 1e-2)
+    policy, sets = time_iteration(problem, fenced(problem, policy, states, eta), sets, ROUGH)
     return replace(run, policy=policy, sets=sets)
 
 

@@ -16,7 +16,7 @@ from ..forecasts.bases import Bases
 from ..formulations.equilibrium import EquilibriumSystem
 from ..solvers.kernel import TOLERANCE
 from ..solvers.lanes import LANES
-from ..solvers.registry import Solver
+from ..solvers.registry import PYOMO_LOCK, Solver
 from ..solvers.system import Sensitivity
 from .predictor import Predictor
 
@@ -24,7 +24,6 @@ RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
 _GIVE_UP = 3  # states in a row that the NLP solver fails on, after which it is not asked again
 _SMOOTHING = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 _WORKER = "usje-worker"
-_NLP_LOCK = threading.Lock()  # there is one Pyomo model, and MUMPS is not thread-safe
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -274,7 +273,7 @@ class EquilibriumSolver:
         """
         system, inputs, scalars = self.system, self.inputs(states, shocks), policy.scalars
         starts = np.clip(starts, *system.square.bounds.T)
-        with _NLP_LOCK:
+        with PYOMO_LOCK:
             values = system.slots(together).solve(self.nlp, scalars, inputs, starts)
         outputs = system.evaluate(system.outputs, values, inputs, scalars)
         converged = system.square.residuals(values, inputs, scalars) <= RESIDUAL

@@ -15,7 +15,7 @@ from .run import Round, Run
 from .search import search
 from .survey import Survey
 from .swaps import admit, fenced, retire
-from .time_iteration import time_iteration
+from .time_iteration import ROUGH, time_iteration
 from .verify import Evidence, gather_evidence
 
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
@@ -112,9 +112,9 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
 
 def _improve(run: Run, surveys: list[Survey], report: Report) -> Run:
     problem, worst = run.problem, max(seen.worst for seen in surveys)
-    tolerance = 1e-2 if worst > 1.1 else 1e-5
-    # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
     crowded = surveys[0].exceeded > 5 * problem.settings.verify.share * surveys[0].states
+    tolerance = ROUGH if worst > 1.1 else 1e-5 if crowded else 1e-3
+    # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
     for _ in range(3 if crowded and worst < 1.02 and problem.solver.uses_kernel else 1):
         report(Progress("exchange"))
         ascent = min(run.ascent, run.radius)

@@ -26,6 +26,7 @@ class Linearisation:
         self, problem: Problem, policy: Policy, fits: list[Fit], found: Equilibria
     ) -> None:
         self._bases, counts = problem.bases, [len(fit.points) for fit in fits]
+        self._in_threads = problem.solver.in_threads
         self.variables = np.repeat(np.arange(len(fits)) // problem.shocks, counts)
         self._sizes = problem.system.forecast_sizes[self.variables]
         self._to_coefficients = sparse.block_diag([fit.response[:-1] for fit in fits], "csr")
@@ -48,9 +49,18 @@ class Linearisation:
         change = scaled.ravel() * self._sizes
         table = self._bases.spread(self._to_coefficients @ change)
         for shocks, design, slopes in self._parts:
-            forecasts = design @ table[shocks].transpose(1, 2, 0).reshape(design.shape[1], -1)
-            change = change - np.einsum("ij,ij->i", forecasts, slopes)
+            matrix = table[shocks].transpose(1, 2, 0).reshape(design.shape[1], -1)
+            change = change - self._responses(design, matrix, slopes)
         return change / self._sizes
+
+    def _responses(self, design: np.ndarray, matrix: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        def part(rows: slice) -> np.ndarray:
+            return np.einsum("ij,ij->i", design[rows] @ matrix, slopes[rows])
+
+        if slopes.size < 250_000:  # too small to be worth waking threads for
+            return part(slice(None))
+        blocks = [slice(first, first + 1024) for first in range(0, len(design), 1024)]
+        return np.concatenate(list(self._in_threads(part, blocks)))
 
     def _apply_transposed(self, scaled: np.ndarray) -> np.ndarray:
         weights, table = scaled.ravel() / self._sizes, np.empty(self._shape)

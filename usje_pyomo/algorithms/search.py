@@ -11,7 +11,7 @@ from .paths import Visits
 from .problem import Problem
 from .steering import Steering
 
-_DEPTH, _CLIMBS = 6, 3
+_DEPTH, _CLIMBS = 6, 2
 _WIDEST = 40_000  # states solved at one depth
 
 

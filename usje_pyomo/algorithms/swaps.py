@@ -77,7 +77,7 @@ def admit(
 
     One solve gives the errors of all variables, so each fit is offered the others' points too.
     """
-    count = problem.bases.largest + 1
+    count = min(problem.bases.largest + 1, 24)
     entries = [(k, own) for seen in surveys for (k, _), own in seen.worst_of_each(count).items()]
     new = rim(problem, Visits.join([part for seen in surveys for part in seen.outermost]), radius)
     if entries:
@@ -86,21 +86,25 @@ def admit(
         new = Visits.join([climb(problem, policy, suspects, variables, REACH * ascent), new])
     if problem.solver.uses_kernel:
         new = Visits.join([new, _guards(problem, policy, surveys, REACH * ascent)])
-    new, result = new.take(np.flatnonzero(policy.trusts(new.states))), list(sets)
-    for shock in np.unique(new.shocks):
-        places = range(shock, len(sets), problem.shocks)
-        pool = Visits.join([*(sets[i].visits for i in places), new.take(new.shocks == shock)])
+    new = new.take(np.flatnonzero(policy.trusts(new.states)))
+
+    def offer(shock: int) -> list[PointSet]:
+        owns = sets[shock :: problem.shocks]
+        pool = Visits.join([*(own.visits for own in owns), new.take(new.shocks == shock)])
         pool, place = pool.distinct()
         found = problem.solver.solve(policy, pool.states, pool.shocks, insist=False)
-        design, first = problem.bases.design(pool.states), 0
-        for i in places:
-            own, rows = sets[i], place[first : first + len(sets[i].visits)]
-            first += len(rows)
-            if found.solved[rows].all():
-                errors = np.where(found.solved, found.errors[:, own.variable], np.nan)
-                terms = design[:, problem.bases.places[own.variable]]
-                result[i] = _select(problem, own, rows, pool, terms, errors)
-    return result
+        design = problem.bases.design(pool.states)
+        errors = np.where(found.solved[:, None], found.errors, np.nan)
+        ends, places = np.cumsum([len(own.visits) for own in owns]), problem.bases.places
+        return [
+            _select(problem, own, rows, pool, design[:, places[k]], errors[:, k])
+            if found.solved[rows].all()
+            else own
+            for k, (own, rows) in enumerate(zip(owns, np.split(place, ends)))
+        ]
+
+    by_shock = list(problem.solver.in_threads(offer, range(problem.shocks)))
+    return [own[k] for k in range(problem.variables) for own in by_shock]
 
 
 def _guards(problem: Problem, policy: Policy, surveys: list[Survey], reach: float) -> Visits:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from .points import PointSet, best_fit, drop_unsolved, solve_points
 from .problem import Problem, Stall
 
 EXACT = 1e-12  # of a variable's size: how far a converged forecast may be from its refit
+ROUGH = 1e-2  # the tolerance of early rounds
 _PATIENCE = 25  # steps without a new best gap
 
 
@@ -37,13 +39,17 @@ def time_iteration(
     """Iterate until no refit moves a forecast by more than `tolerance` times its error.
 
     A step is Newton's on the extremal points if that brings the refits closer. Otherwise it is the
-    paper's, damped while the gaps grow. A step after which points lose their equilibrium is halved.
+    paper's, damped while the gaps grow. A step that costs many points their equilibrium is halved.
     """
     floor = EXACT * np.repeat(problem.system.forecast_sizes, problem.shocks)
     now = _sweep(problem, policy, sets, may_drop=True)
     assert now is not None
     best, since_best, damping, rest = now.size, 0, 1.0, 0
-    while (now.gaps > floor + tolerance * np.array([own.level for own in now.sets])).any():
+    for step in itertools.count():
+        # A rough answer serves a round that is far from done, so patience for stragglers runs out.
+        allowed = min(tolerance * (1 + step**2), 0.2) if tolerance >= ROUGH else tolerance
+        if (now.gaps <= floor + allowed * np.array([own.level for own in now.sets])).all():
+            break
         ahead = None
         if problem.settings.solvers.accelerate and rest <= 0:
             ahead = _newton(problem, now)
@@ -63,11 +69,12 @@ def _sweep(
     problem: Problem, policy: Policy, sets: list[PointSet], may_drop: bool = False
 ) -> _Sweep | None:
     found = solve_points(problem, policy, sets, insist=may_drop)
+    # A few points always sit at the edge of where equilibria exist, and any step may lose them.
+    if not may_drop and np.concatenate([own.solved for own in found]).mean() < 0.998:
+        return None
     sets = list(sets)
     for i, equilibria in enumerate(found):
         if not equilibria.solved.all():
-            if not may_drop:
-                return None
             sets[i] = drop_unsolved(problem, sets[i], equilibria.solved)
             found[i] = equilibria.take(equilibria.solved)
     fits = [best_fit(problem, own, eq.errors[:, own.variable]) for own, eq in zip(sets, found)]
@@ -90,7 +97,7 @@ def _newton(problem: Problem, now: _Sweep) -> _Sweep | None:
     system = Linearisation(problem, now.policy, now.fits, found)
     # A fit absorbs errors of equal size and the right signs, so only what it moves by counts.
     moves = [s.design.matrix[f.points] @ f.coefficients for s, f in zip(now.sets, now.fits)]
-    step = system.settle(np.concatenate(moves), min(1e-2, max(now.size, 1e-6)), most=80)[0]
+    step = system.settle(np.concatenate(moves), min(5e-2, max(now.size, 1e-6)), most=80)[0]
     for length in (1.0, 0.4):
         ahead = _sweep(problem, now.policy.moved(length * step), now.sets)
         if ahead and ahead.size < (1 - 0.1 * length) * now.size:

@@ -6,6 +6,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,10 +15,10 @@ import numpy as np
 from ..errors import InputError
 from .text import read_text
 
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?%?")
+_NUMBER = re.compile(r"[-+]?(\d([\d.,]*[\d.])?|[.,]\d+)([eE][-+]?\d+)?%?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = re.compile(r"[-+]?(nan|inf(inity)?|n/?a|null|none|-|#.+[!?a0])", re.IGNORECASE)
-_ROW_HEADINGS = re.compile(r"shock|state|from|row|index|unnamed|^(z|s|i|id|no|nr|#)?\W*$", re.I)
+_ROW_HEADINGS = re.compile(r"(shock|state|from|row|index)\b.*|(z|s|i|id|no|nr)?\W*", re.I)
 _TOTALS = re.compile(r"(total|sum|mean|average)", re.IGNORECASE)
 
 
@@ -51,48 +52,40 @@ def _bare(cell: str) -> str:
 
 
 def _split(text: str) -> tuple[str, list[_Row]]:
-    """The delimiter that gives the most rows with numbers, and all the rows that it gives."""
+    """The delimiter that gives the most numbers, and all the rows that it gives."""
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
     declared = re.match(r'"?sep=(.)"?.*\n', text, re.IGNORECASE)
-    best: tuple[float, str, list[_Row]] = (-1.0, ",", [])
+    best: tuple[int, str, list[_Row]] = (-1, ",", [])
     for delimiter in declared[1] if declared else ";\t|, ":
         lines = io.StringIO("\n" + text[declared.end() :] if declared else text)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows = [_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         rows = [row for row in rows if any(row.cells)]
-        data = [row for row in rows if row.numbers and len(row.cells) > 1]
-        # A comma may also be a decimal mark, and a space may pad, so the others come first.
-        score = len(data) + 0.0 if delimiter in ";\t|" else len(data) - 0.5
-        if max(score, 0) > best[0]:
-            best = max(score, 0), delimiter, rows
+        if (score := sum(row.numbers for row in rows)) > best[0]:
+            best = score, delimiter, rows
     return best[1:]
 
 
 def _body(rows: list[_Row], square: bool) -> list[_Row]:
-    def is_data(row: _Row) -> bool:
-        return row.numbers > 0 and (row.numbers > 1 or sum(map(bool, row.cells)) <= 2)
-
-    places = [i for i, row in enumerate(rows) if is_data(row)]
-    if wide := [i for i in places if rows[i].numbers > 1]:  # then a lone number is a title
-        places = wide
+    places = [i for i, row in enumerate(rows) if row.numbers > 1]
+    places = places or [i for i, row in enumerate(rows) if row.numbers == len(row.cells) == 1]
     if not places:
-        raise InputError("it holds no numbers. Write a row per shock.")
+        raise InputError("it holds no numbers. Write a row per shock, and a column per age.")
     first, last = places[0], places[-1]
     width = max(len(row.cells) for row in rows[first : last + 1])
-    for row in rows[last + 1 :] + rows[:first]:
-        if row.numbers and row.line > rows[last].line and _NUMBER.fullmatch(_bare(row.cells[0])):
-            raise InputError(f"line {row.line} is shorter than the others. Fill every cell.")
-    above = rows[first - 1] if first and sum(map(bool, rows[first - 1].cells)) > 1 else None
+    for row in rows[last + 1 :] + rows[:first]:  # a lone number in the first cell may be a title
+        if row.numbers and (row.line > rows[last].line or sum(map(bool, row.cells)) > 2):
+            raise InputError(f"line {row.line} has fewer numbers than the others. Fill every cell.")
     body = [_Row(r.line, r.cells + [""] * (width - len(r.cells))) for r in rows[first : last + 1]]
-    used = [j for j in range(width) if any(row.cells[j] for row in body)]
-    span = slice(used[0], used[-1] + 1)
-    body = [_Row(row.line, row.cells[span]) for row in body]
-    header = None
-    if above:  # R leaves out the corner cell
-        header = ([""] * (len(above.cells) == width - 1) + above.cells)[span]
+    headers = [row.cells for row in rows[:first] if sum(map(bool, row.cells)) >= max(2, width - 2)]
+    # R leaves out the corner cell.
+    headers = [([""] * (len(own) == width - 1) + own + [""] * width)[:width] for own in headers]
+    used = [j for j in range(width) if any(own[j] for own in (*headers, *(r.cells for r in body)))]
+    body = [_Row(row.line, [row.cells[j] for j in used]) for row in body]
+    headers = [[own[j] for j in used] for own in headers]
     if len(body) > 1 and _is_numbered_header(body, square):
-        header, body = body[0].cells, body[1:]
-    return _without_labels(body, header, square)
+        headers, body = [*headers, body[0].cells], body[1:]
+    return _without_labels(body, headers, square)
 
 
 def _counts(cells: list[str]) -> bool:
@@ -121,47 +114,71 @@ def _is_numbered_header(body: list[_Row], square: bool) -> bool:
     )
 
 
-def _without_labels(body: list[_Row], header: list[str] | None, square: bool) -> list[_Row]:
-    labelled = False
-    while len(body[0].cells) > 1:
-        column, corner = [row.cells[0] for row in body], header[0] if header else None
-        words = all(not _NUMBER.fullmatch(_bare(c)) and not _MISSING.fullmatch(c) for c in column)
-        if words:
-            for row in (row for row in body if _TOTALS.fullmatch(row.cells[0])):
-                raise InputError(f"line {row.line} is a '{row.cells[0]}' row. Delete it.")
-            if not square and all(re.match(r"age\b|age\d|age_", c, re.I) for c in column):
-                raise InputError("it has a row per age. Transpose it: a row per shock.")
-        elif not _is_numbered_column(body, header, square, labelled):
-            if not square and corner and corner.lower() in ("age", "ages"):
-                raise InputError("it has a row per age. Transpose it: a row per shock.")
-            break
-        labelled, header = True, header and header[1:]
-        body = [_Row(row.line, row.cells[1:]) for row in body]
-    if header and _TOTALS.fullmatch(header[-1]):
-        raise InputError(f"its last column is a '{header[-1]}'. Delete it.")
-    return body
+def _without_labels(body: list[_Row], headers: list[list[str]], square: bool) -> list[_Row]:
+    """The columns of data. Where rows or columns are numbered, they are put in that order."""
+    kept, labels = [], []
+    for j, column in enumerate(zip(*(row.cells for row in body))):
+        headings = [own[j] for own in headers]
+        if not square and not kept and _is_ages(column, headings):
+            raise InputError("it has a row per age. Transpose it: a row per shock.")
+        if _is_label(column, headings):
+            labels = labels or list(column)
+            for row in (row for row in body if _TOTALS.fullmatch(row.cells[j])):
+                raise InputError(f"line {row.line} is a '{row.cells[j]}' row. Delete it.")
+        elif total := next(filter(_TOTALS.fullmatch, headings), None):
+            raise InputError(f"column {j + 1} is a '{total}' column. Delete it.")
+        else:
+            kept.append(j)
+    if kept and not labels and _starts_with_labels(body, headers, kept, square):
+        labels, kept = [row.cells[kept[0]] for row in body], kept[1:]
+    if not kept:
+        raise InputError("it holds labels, but no numbers.")
+    if headers:
+        kept = [kept[i] for i in _order([headers[0][j] for j in kept])]
+    body = [body[i] for i in _order(labels)] if labels else body
+    return [_Row(row.line, [row.cells[j] for j in kept]) for row in body]
 
 
-def _is_numbered_column(
-    body: list[_Row], header: list[str] | None, square: bool, labelled: bool
+def _is_ages(column: Sequence[str], headings: list[str]) -> bool:
+    named = all(re.fullmatch(r"age\W?_?\d+", cell, re.IGNORECASE) for cell in column)
+    return named or any(own.lower() in ("age", "ages") for own in headings) and _whole(column)
+
+
+def _whole(column: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"\d+([.,]0+)?", cell) for cell in column)
+
+
+def _is_label(column: Sequence[str], headings: list[str]) -> bool:
+    heading = re.sub(r"(?i)unnamed.*", "", next(filter(None, headings), ""))
+    headed = bool(headings and _ROW_HEADINGS.fullmatch(heading)) and not re.search(r"\d", heading)
+    if any(_NUMBER.fullmatch(_bare(cell)) or _MISSING.fullmatch(cell) for cell in column):
+        return headed and _whole(column)
+    return headed or any(column)
+
+
+def _starts_with_labels(
+    body: list[_Row], headers: list[list[str]], kept: list[int], square: bool
 ) -> bool:
-    column = [row.cells[0] for row in body]
+    """Whether a first column of numbers, which no heading calls labels, is that."""
+    column = [row.cells[kept[0]] for row in body]
     if square:
-        return len(body[0].cells) == len(body) + 1 and all(cell.isdecimal() for cell in column)
-    if header and len(header) > 1:
-        stems = [re.sub(r"\d+", "", cell).lower() for cell in header[:2]]
-        if stems[0] == stems[1] and header[0]:
-            return False
-        if _ROW_HEADINGS.search(header[0]) and all(cell.isdecimal() for cell in column):
-            return True
-        if header[0].lower() in ("age", "ages"):
-            return False
-    if _counts(column) and column[0] in ("0", "1") and not labelled:
+        return len(kept) == len(body) + 1 and _whole(column)
+    stems = [re.sub(r"\d+", "", headers[0][j]).lower() for j in kept[:2]] if headers else []
+    if len(set(stems)) != 1 and _counts(column) and column[0] in ("0", "1"):
         raise InputError(
             f"its first column counts {', '.join(column[:3])}, so it could be labels or data. "
             "Head it 'shock' if it holds labels, or write the data with decimals."
         )
     return False
+
+
+def _order(names: Sequence[str]) -> list[int]:
+    """By number for names such as "age 2" and "age 1"; otherwise as they stand."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,4})", name) for name in names]
+    numbers = [int(part[2]) for part in parts if part and parts[0] and part[1] == parts[0][1]]
+    if len(set(numbers)) < len(names):
+        return list(range(len(names)))
+    return np.argsort(numbers).tolist()
 
 
 def _numbers(body: list[_Row], delimiter: str) -> np.ndarray:

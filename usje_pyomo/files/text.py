@@ -40,7 +40,7 @@ def _decode(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
-    if b"\0" in raw:  # UTF-16 without a mark: every other byte of a digit or letter is zero
+    if raw.count(0) > len(raw) / 5:  # UTF-16 without a mark: a digit's or letter's other byte is 0
         return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
     try:
         return raw.decode()

@@ -51,7 +51,7 @@ def linear_bases(economy: Economy) -> Bases:
 
 
 def choose_bases(economy: Economy, options: ForecastOptions, visited: np.ndarray) -> Bases:
-    """The bases that `options` name. The `visited` states set the domains of those that have one."""
+    """The bases that `options` name. The `visited` states set any domain that they need."""
     for name in options.variables.keys() - set(economy.forecasts):
         hint = suggest(name, economy.forecasts)
         raise InputError(f"forecast.variables: nobody forecasts '{name}'. {hint}")

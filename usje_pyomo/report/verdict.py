@@ -36,7 +36,8 @@ def meaning(record: Record) -> list[str]:
     if check.second_equilibria:
         lines.append(
             f"{len(check.second_equilibria):,} extremal states have a second temporary "
-            "equilibrium. All of this holds for the ones that the solver selects; solution.json lists both."
+            "equilibrium. All of this holds for the ones that the solver selects; "
+            "solution.json lists both."
         )
     return lines + _target_missed(record)
 

@@ -7,6 +7,7 @@ import importlib.metadata
 import importlib.util
 import logging
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from pyomo.common.errors import ApplicationError, PyomoException
 from ..errors import InputError
 from . import casadi_ipopt
 
+PYOMO_LOCK = threading.RLock()  # neither Pyomo's solver interfaces nor MUMPS are thread-safe
 HOW_TO_GET = {
     "ipopt": "pip install casadi; or pip install idaes-pse, then idaes get-extensions",
     "pounce": "pip install pyomo-pounce",
@@ -54,7 +56,7 @@ class Solver:
     def solve(self, model: Any) -> None:
         """Leave the solver's last point in the model. The caller judges it by its residual."""
         try:
-            with _quiet():
+            with PYOMO_LOCK, _quiet():
                 self.engine.solve(model, options=dict(self.options))
         except InputError:
             raise
