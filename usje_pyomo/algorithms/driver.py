@@ -12,14 +12,14 @@ from ..economy import Economy
 from ..errors import SolveError
 from ..forecasts.bases import Bases
 from .equilibria import Policy
-from .exchange import exchange
+from .exchange import exchange, iterate
 from .paths import Visits, replay
-from .problem import START, Problem, Progress, Report, Stall
+from .problem import START, UNBORN, Problem, Progress, Report, Stall
 from .run import Result, Round, Run
 from .settings import Settings
 from .start import follow, guard_radius, start
 from .swaps import fenced, first_points
-from .time_iteration import ROUGH, time_iteration
+from .time_iteration import ROUGH
 from .verify import Evidence, verify
 
 _ETA = {"worst-case": 0.04, "paths": 0.1}  # random paths need more margin, as they see less far
@@ -109,17 +109,20 @@ def _begin(
         economy, settings, eta * 1.3**attempt, rng, scatter
     )
     if options.eta is None:
-        eta *= max(1.0, problem.region.spread(visits.states) / _SPREAD) ** 0.5
-        guard = guard_radius(problem, policy, visits.states)
+        growth = max(1.0, problem.region.spread(visits.states) / _SPREAD) ** 0.5
+        eta, guard = (
+            max(eta, _ETA["worst-case"] * growth),
+            guard_radius(problem, policy, visits.states),
+        )
         # A crude forecast needs distant points to stay monotone. A long ascent on top of that
         # would only inflate its bound.
-        ascent = _SHORT_ASCENT if guard > max(eta, *_ETA.values()) else eta
+        ascent = _SHORT_ASCENT if guard > max(eta, *_ETA.values()) else min(eta, 0.07 * growth)
         eta = max(eta, guard) * 1.15**attempt
     run = Run(problem, policy, [], visits, attempt, worst_case, eta, ascent, history)
     sets = first_points(problem, visits, run.radius, rng, known)
     states = np.concatenate([visits.states, *(own.visits.states for own in sets)])
-    policy, sets = time_iteration(problem, fenced(problem, policy, states, eta), sets, ROUGH)
-    return replace(run, policy=policy, sets=sets)
+    run = replace(run, policy=fenced(problem, policy, states, eta), sets=sets)
+    return iterate(run, ROUGH, lambda event: None)[0]
 
 
 def _take_over(
@@ -137,12 +140,13 @@ def _take_over(
     problem = Problem(economy, Bases(economy, warm.terms), settings)
     if [var.name for var in problem.system.variables] != warm.variables:
         return None
-    centre = problem.region.move(warm.policy.centre[None], 0 * warm.policy.centre[None])[0]
+    centre = problem.region.project(warm.policy.centre[None])[0]
     policy = replace(warm.policy, parameters=problem.system.parameter_values, centre=centre)
     policy, visits = follow(problem, policy, None, eta, 2, rng)
     old = warm.extremal
     sequences = np.column_stack([old.histories, old.shocks])
-    old = old.take(np.flatnonzero(problem.allowed[sequences[:, :-1], sequences[:, 1:]].all(1)))
+    now, ahead = sequences[:, :-1], sequences[:, 1:] % UNBORN  # anything may follow UNBORN
+    old = old.take(np.flatnonzero(problem.may_follow[now, ahead].all(1)))
     known = replace(old, states=replay(problem, policy, old.histories, old.shocks))
     return problem, policy, visits, known
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from .auto_basis import grow, wants_terms
-from .paths import Paths
+from .paths import Paths, Visits, at_centre
 from .points import levels
 from .problem import CHECK, ROUND, Progress, Report, Stall
 from .run import Round, Run
 from .search import search
 from .survey import Survey
 from .swaps import admit, fenced, retire
-from .time_iteration import ROUGH, time_iteration
+from .time_iteration import ROUGH, Unsettled, time_iteration
 from .verify import Evidence, gather_evidence
 
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
@@ -55,13 +55,14 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
     ):
         for _ in range(3):
             run, count = (run, 0) if _replay_is_dear(run) else _retire(run, report)
-            run, retired = _iterate(run, 0.0, report), retired + count
+            (run, settled), retired = iterate(run, 0.0, report), retired + count
             if not count:
                 break
-        report(Progress("verify"))
-        evidence = fresh_evidence(run)
-        if evidence.failures(options) or wants_terms(run, 1.0):  # the next check draws anew
-            surveys, evidence = [s for s in (evidence.paths, evidence.searched) if s], None
+        if settled:
+            report(Progress("verify"))
+            evidence = fresh_evidence(run)
+            if evidence.failures(options) or wants_terms(run, 1.0):  # the next check draws anew
+                surveys, evidence = [s for s in (evidence.paths, evidence.searched) if s], None
     elif _time_to_retire(run):
         run, retired = _retire(run, report)
     terms, bounds = [len(own) for own in problem.bases.terms], levels(problem, run.sets).max(1)
@@ -91,6 +92,8 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
     paths = Paths(problem, policy, run.visits, for_paths)
     # A few periods bring the states that the last policy visited to those that this one does.
     roots = paths.skip(4, insist=False)
+    first = Visits.join([at_centre(problem, policy, 1, for_search)] * problem.shocks)
+    first = replace(first, shocks=np.arange(problem.shocks))  # any shock may come first
 
     def walk() -> None:
         for step in paths.walk(-(-problem.effort.periods // len(roots)), insist=False):
@@ -102,7 +105,7 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
     if run.worst_case:
         walked = problem.solver.meanwhile(walk)
         surveys.append(Survey(problem, bounds))
-        for step in search(problem, policy, roots, for_search, insist=False):
+        for step in search(problem, policy, Visits.join([roots, first]), for_search, insist=False):
             surveys[1].add(*step)
         walked()
     else:
@@ -119,18 +122,22 @@ def _improve(run: Run, surveys: list[Survey], report: Report) -> Run:
         report(Progress("exchange"))
         ascent = min(run.ascent, run.radius)
         sets = admit(problem, run.policy, run.sets, surveys, run.radius, ascent)
-        run = _iterate(replace(run, sets=sets), tolerance, report)
+        run, _ = iterate(replace(run, sets=sets), tolerance, report)
     # Bounds still rise while errors are far over them, so terms are added with room to spare.
     if wants_terms(run, 0.9 if worst > 1.1 else 1.0):
         report(Progress("choose terms"))
-        run = _iterate(grow(run), tolerance, report)
+        run, _ = iterate(grow(run), tolerance, report)
     return run
 
 
-def _iterate(run: Run, tolerance: float, report: Report) -> Run:
+def iterate(run: Run, tolerance: float, report: Report) -> tuple[Run, bool]:
+    """Algorithm 1, and whether it settled. If not, the next points mostly break its cycle."""
     report(Progress("time iteration"))
-    policy, sets = time_iteration(run.problem, run.policy, run.sets, tolerance)
-    return replace(run, policy=policy, sets=sets)
+    try:
+        policy, sets = time_iteration(run.problem, run.policy, run.sets, tolerance)
+    except Unsettled as close:
+        return replace(run, policy=close.policy, sets=close.sets), False
+    return replace(run, policy=policy, sets=sets), True
 
 
 def _retire(run: Run, report: Report) -> tuple[Run, int]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .equilibria import Equilibria, Policy
-from .problem import Problem
+from .problem import UNBORN, Problem
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,7 @@ def draw_next(problem: Problem, shocks: np.ndarray, rng: np.random.Generator) ->
 def at_centre(problem: Problem, policy: Policy, count: int, rng: np.random.Generator) -> Visits:
     """Paths at the initial state, with shocks from the chain's long-run distribution."""
     shocks = rng.choice(problem.shocks, count, p=problem.economy.chain.stationary)
-    histories = np.empty((count, problem.economy.memory), np.uint8)
-    for period in range(problem.economy.memory):
-        histories[:, period], shocks = shocks, draw_next(problem, shocks, rng)
+    histories = np.full((count, problem.economy.memory), UNBORN, np.uint8)
     return Visits(np.tile(policy.centre, (count, 1)), shocks, histories)
 
 
@@ -105,6 +103,9 @@ def replay(
     states, policy = np.tile(policy.centre, (len(shocks), 1)), replace(policy, goal=1e-5)
     sequence = np.column_stack([histories, shocks]).astype(np.int64).T
     for now, ahead in zip(sequence, sequence[1:]):
-        found = problem.solver.solve(policy, states, now, insist=False)
-        states = np.where(found.solved[:, None], found.next_states(ahead), policy.centre)
-    return states
+        rows = np.flatnonzero(now != UNBORN)
+        found = problem.solver.solve(policy, states[rows], now[rows], insist=False)
+        states[rows] = np.where(
+            found.solved[:, None], found.next_states(ahead[rows]), policy.centre
+        )
+    return problem.region.project(states)

@@ -17,6 +17,7 @@ from .equilibria import EquilibriumSolver, Policy
 from .region import Region
 from .settings import Effort, Settings
 
+UNBORN = 255  # in a history of shocks, a period before the initial state
 START, ROUND, CHECK, RECHECK, ANALYSIS = range(5)  # the purposes of random streams
 
 
@@ -48,6 +49,8 @@ class Problem:
         self.effort = Effort.of(settings, bases, len(economy.states), self.solver.uses_kernel)
         self.shocks, self.variables = len(economy.chain), len(economy.forecasts)
         self.allowed = economy.chain.transition > 0
+        self.may_follow = np.ones((UNBORN + 1, self.shocks), bool)  # by an entry of a history
+        self.may_follow[: self.shocks] = self.allowed
         self.noise = 1e-10 * self.system.forecast_sizes  # errors below this are rounding
 
     def check(self) -> None:

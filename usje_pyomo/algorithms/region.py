@@ -43,18 +43,25 @@ class Region:
         box = np.maximum(self.lower - states, states - self.upper) / self.scale
         return np.hstack([box, -self._depths(states)]).max(1).clip(0)
 
+    def project(self, states: np.ndarray) -> np.ndarray:
+        """Feasible states close to these, by projecting on one face after another."""
+        states = np.clip(states, self.lower, self.upper)
+        for _ in range(200):
+            if not len(rows := np.flatnonzero((self._depths(states) < -1e-14).any(1))):
+                break
+            part = states[rows]
+            for normal, offset in zip(self._normals, self._offsets):
+                depths = (part - self.centre) / self.scale @ normal + offset
+                part -= np.minimum(depths, 0)[:, None] * normal * self.scale
+            states[rows] = np.clip(part, self.lower, self.upper)
+        return states
+
     def move(self, states: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Feasible `states` moved by `steps` (in scaled units), sliding along any face they meet.
 
         A projection onto a convex set that holds the start never lengthens the step.
         """
-        moved = np.clip(states + steps * self.scale, self.lower, self.upper)
-        for _ in range(20):
-            if not (self._depths(moved) < -1e-13).any():
-                return moved
-            for j, normal in enumerate(self._normals):
-                moved -= np.minimum(self._depths(moved)[:, j : j + 1], 0) * normal * self.scale
-            moved = np.clip(moved, self.lower, self.upper)
+        moved = self.project(states + steps * self.scale)
         return np.where((self.violation(moved) > 1e-13)[:, None], states, moved)
 
     def jitter(self, states: np.ndarray, radius: float, rng: np.random.Generator) -> np.ndarray:

@@ -30,12 +30,13 @@ def first_points(
     count = problem.effort.points
     edge = Visits.join([rim(problem, visits, radius), *([known] if known else [])])
     for shock in range(problem.shocks):
-        rows = np.flatnonzero(problem.allowed[visits.histories[:, -1], shock])
+        rows = np.flatnonzero(problem.may_follow[visits.histories[:, -1], shock])
         rows = rng.permutation(rows if len(rows) else len(visits))
         chosen = visits.take(rows[np.arange(count) % len(rows)])
         states = problem.region.jitter(chosen.states, REACH * radius, rng)
         points = Visits(states, np.full(count, shock), chosen.histories)
         points = Visits.join([points, edge.take(edge.shocks == shock)])
+        points = replace(points, states=problem.region.project(points.states))
         for variable in range(problem.variables):
             sets[variable, shock] = PointSet.of(problem, variable, shock, points)
     return [sets[key] for key in sorted(sets)]
@@ -61,7 +62,7 @@ def rim(problem: Problem, visits: Visits, radius: float) -> Visits:
     rows, axes = table.ravel(), np.eye(visits.states.shape[1])
     steps = np.vstack([np.tile(sign * axes, (table.shape[1], 1)) for sign in (-1, 1)])
     states = problem.region.move(visits.states[rows], REACH * radius * steps)
-    which, shocks = np.nonzero(problem.allowed[visits.histories[rows, -1]])
+    which, shocks = np.nonzero(problem.may_follow[visits.histories[rows, -1]])
     return Visits(states[which], shocks, visits.histories[rows[which]])
 
 
@@ -87,6 +88,7 @@ def admit(
     if problem.solver.uses_kernel:
         new = Visits.join([new, _guards(problem, policy, surveys, REACH * ascent)])
     new = new.take(np.flatnonzero(policy.trusts(new.states)))
+    new = replace(new, states=problem.region.project(new.states))  # surveys solve a little roughly
 
     def offer(shock: int) -> list[PointSet]:
         owns = sets[shock :: problem.shocks]
@@ -182,7 +184,9 @@ def retire(
     distances = problem.region.distance(points.states, homes.states)
     far = distances > eta + 1e-9
     share = REACH * eta / np.maximum(distances, 1e-300)[:, None]
-    pulled = replace(homes, states=homes.states + share * (points.states - homes.states))
+    pulled = replace(
+        homes, states=problem.region.project(homes.states + share * (points.states - homes.states))
+    )
     successor = {points.states[row].tobytes(): row for row in np.flatnonzero(far)}
     result = []
     for own in sets:  # other fits may hold the point too, and would hand it back

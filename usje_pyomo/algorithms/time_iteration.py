@@ -15,7 +15,15 @@ from .problem import Problem, Stall
 
 EXACT = 1e-12  # of a variable's size: how far a converged forecast may be from its refit
 ROUGH = 1e-2  # the tolerance of early rounds
-_PATIENCE = 25  # steps without a new best gap
+_PATIENCE = 12  # steps without a new best gap
+
+
+class Unsettled(Stall):
+    """Time iteration came close to a fixed point, but cycles among extremal points there."""
+
+    def __init__(self, message: str, policy: Policy, sets: list[PointSet]) -> None:
+        super().__init__(message)
+        self.policy, self.sets = policy, sets
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ def time_iteration(
     floor = EXACT * np.repeat(problem.system.forecast_sizes, problem.shocks)
     now = _sweep(problem, policy, sets, may_drop=True)
     assert now is not None
-    best, since_best, damping, rest = now.size, 0, 1.0, 0
+    best, since_best, damping, rest = now, 0, 1.0, 0
     for step in itertools.count():
         # A rough answer serves a round that is far from done, so patience for stragglers runs out.
         allowed = min(tolerance * (1 + step**2), 0.2) if tolerance >= ROUGH else tolerance
@@ -59,9 +67,12 @@ def time_iteration(
             damping = max(damping / 2, 0.1) if ahead.size > now.size else min(damping * 1.2, 1.0)
             rest -= 1
         now = ahead
-        best, since_best = (now.size, 0) if now.size < 0.95 * best else (best, since_best + 1)
-        if since_best > _PATIENCE or now.size > 1e3 * best + 1e-6:
-            raise Stall(f"time iteration stalled with forecasts {best:.1e} from their refits")
+        best, since_best = (now, 0) if now.size < 0.99 * best.size else (best, since_best + 1)
+        if since_best > _PATIENCE or now.size > 1e3 * best.size + 1e-6:
+            message = f"time iteration stalled with forecasts {best.size:.1e} from their refits"
+            if (best.gaps <= 100 * floor + np.array([own.level for own in best.sets])).all():
+                raise Unsettled(message, best.policy, best.sets)
+            raise Stall(f"{message}; choose a richer basis, or raise exchange.eta")
     return now.policy, now.sets
 
 

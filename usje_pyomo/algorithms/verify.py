@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..errors import SolveError
 from ..formulations.minimax import Design, solve_minimax
 from .equilibria import Equilibria, Policy
 from .paths import Paths, Visits, at_centre
@@ -238,8 +239,11 @@ def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> floa
         # bound are enough to show that it is optimal.
         near = np.argsort(-np.abs(errors), kind="stable")[: len(own.certificate()[0]) + 5]
         near = np.union1d(near, own.certificate()[0])
-        design = Design(own.design.matrix[near], own.design.sizes)
-        optimum = solve_minimax(design, errors[near], problem.lp).error
+        design = Design(own.design.orthogonal[near])
+        try:
+            optimum = solve_minimax(design, errors[near], problem.lp).error
+        except SolveError:
+            return np.inf
         gap = max(abs(optimum - bound), np.abs(errors).max() - bound)
         worst = max(worst, gap / problem.system.forecast_sizes[own.variable])
     return float(worst)
