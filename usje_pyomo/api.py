@@ -14,6 +14,7 @@ from .analysis.accuracy import accuracy
 from .errors import InputError, SolveError
 from .files import folder as disk
 from .files.config import Config, Source, read_config
+from .files.python_economy import blame
 from .files.stored import Stored, config_difference, restore, store
 from .report import verdict
 from .solution import Solution
@@ -92,7 +93,7 @@ def run_config(
     if resume and (out is None or overwrite):
         raise InputError("To resume, name the run's folder, and do not ask to overwrite it.")
     earlier = _earlier(config, out, resume, overwrite) if out else None
-    with driver.one_blas_thread():
+    with driver.one_blas_thread(), blame(config.code):
         run = restore(earlier, config) if earlier else None
         if out and earlier and run and earlier.record.status == "verified":
             report(Progress("report", "This run has already finished."))

@@ -62,3 +62,5 @@ def test_notices_name_the_parts_of_assumption_3_that_fail():
     assert "part 4 (bond" in read_config("three_ages").notices[0]
     assert "part 1" in read_config("huffman").notices[0]
     assert not read_config("collateral").notices
+    assert not read_config("krueger_kubler").notices
+    assert "part 5" in read_config("krueger_kubler", {"forecast.terms": ["K", "2*K"]}).notices[0]

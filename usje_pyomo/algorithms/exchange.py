@@ -20,7 +20,7 @@ from .verify import Evidence, gather_evidence
 
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
 _PATIENCE = 15  # rounds without progress
-_RETIRING = 30  # rounds in which points may be retired; later it would only unsettle the run
+_RETIRING = 12  # rounds in which points may be retired; later it would only unsettle the run
 
 
 def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ..errors import SolveError
 from ..formulations.minimax import Design, Fit, refit, solve_minimax
 from .equilibria import Equilibria, Policy
 from .paths import Visits
@@ -79,14 +81,19 @@ def solve_points(
 
 def best_fit(problem: Problem, own: PointSet, errors: np.ndarray) -> Fit:
     """The minimax fit to the current forecast's errors: its coefficients are a correction."""
-    if problem.settings.solvers.accelerate:
-        fit = refit(own.design, errors, own.extremal, own.signs) or refit(own.design, errors)
-        return fit or solve_minimax(own.design, errors, problem.lp)
-    fit = solve_minimax(own.design, errors, problem.lp)
+    shortcut = partial(refit, own.design, errors)
+    if problem.settings.solvers.accelerate and (
+        fit := shortcut(own.extremal, own.signs) or shortcut()
+    ):
+        return fit
+    try:
+        fit = solve_minimax(own.design, errors, problem.lp)
+    except SolveError as error:
+        raise Stall(f"{error} Try fewer terms, or the basis 'chebyshev'") from None
     if fit.weights.min() > 1e-12:
         return fit
     # There are several best fits. Jumping among them would stall a run, so stay with the last.
-    return refit(own.design, errors, own.extremal, own.signs) or fit
+    return shortcut(own.extremal, own.signs) or fit
 
 
 def drop_unsolved(problem: Problem, own: PointSet, solved: np.ndarray) -> PointSet:

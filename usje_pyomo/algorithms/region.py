@@ -56,6 +56,12 @@ class Region:
             states[rows] = np.clip(part, self.lower, self.upper)
         return states
 
+    def snap(self, states: np.ndarray) -> np.ndarray:
+        """Feasible states, with those that were solved roughly put exactly on their bounds."""
+        for bound in (self.lower, self.upper):
+            states = np.where(np.abs(states - bound) < 1e-7 * self.scale, bound, states)
+        return self.project(states)
+
     def move(self, states: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Feasible `states` moved by `steps` (in scaled units), sliding along any face they meet.
 

@@ -36,7 +36,7 @@ def first_points(
         states = problem.region.jitter(chosen.states, REACH * radius, rng)
         points = Visits(states, np.full(count, shock), chosen.histories)
         points = Visits.join([points, edge.take(edge.shocks == shock)])
-        points = replace(points, states=problem.region.project(points.states))
+        points = replace(points, states=problem.region.snap(points.states))
         for variable in range(problem.variables):
             sets[variable, shock] = PointSet.of(problem, variable, shock, points)
     return [sets[key] for key in sorted(sets)]
@@ -88,7 +88,7 @@ def admit(
     if problem.solver.uses_kernel:
         new = Visits.join([new, _guards(problem, policy, surveys, REACH * ascent)])
     new = new.take(np.flatnonzero(policy.trusts(new.states)))
-    new = replace(new, states=problem.region.project(new.states))  # surveys solve a little roughly
+    new = replace(new, states=problem.region.snap(new.states))
 
     def offer(shock: int) -> list[PointSet]:
         owns = sets[shock :: problem.shocks]
@@ -185,7 +185,7 @@ def retire(
     far = distances > eta + 1e-9
     share = REACH * eta / np.maximum(distances, 1e-300)[:, None]
     pulled = replace(
-        homes, states=problem.region.project(homes.states + share * (points.states - homes.states))
+        homes, states=problem.region.snap(homes.states + share * (points.states - homes.states))
     )
     successor = {points.states[row].tobytes(): row for row in np.flatnonzero(far)}
     result = []

@@ -37,7 +37,7 @@ def numbers(
             if not plain or not (abs(entry) < 1e300 or (infinite and entry == math.inf)):
                 raise InputError(
                     f"{_entry(key, (i - 1, j - 1)[2 - depth :])} is {str(entry)[:40]!r}; "
-                    "it should be a finite number."
+                    f"it should be a finite number{', without quotes' * isinstance(entry, str)}."
                 )
     return np.array(value, dtype=float)
 

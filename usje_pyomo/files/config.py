@@ -6,7 +6,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..algorithms.problem import Problem
 from ..algorithms.settings import Settings
 from ..economy import Economy
 from ..errors import InputError, suggest
-from ..forecasts.families import choose_bases
+from ..forecasts.families import choose_bases, dependence_notices
 from ..forecasts.formula import formula_of
 from ..options import plain_name
 from .economy_table import exchange_economy, production_economy
@@ -40,10 +40,11 @@ class Config:
     code: Code | None
     economy: Economy
     settings: Settings
+    remarks: tuple[str, ...] = ()
 
     @property
     def notices(self) -> list[str]:
-        return [*self.economy.chain.notices, *self.economy.notices]
+        return [*self.economy.chain.notices, *self.economy.notices, *self.remarks]
 
 
 def read_config(source: Source, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -55,7 +56,7 @@ def read_config(source: Source, overrides: Mapping[str, Any] | None = None) -> C
         centre = np.array([[state.guess for state in economy.states.values()]], dtype=float)
         bases = choose_bases(economy, config.settings.forecast, centre)
         Problem(economy, bases, config.settings).check()
-    return config
+    return replace(config, remarks=dependence_notices(economy, config.settings.forecast, bases))
 
 
 def read_plain(

@@ -74,6 +74,25 @@ def choose_bases(economy: Economy, options: ForecastOptions, visited: np.ndarray
     return Bases(economy, terms)
 
 
+def dependence_notices(economy: Economy, options: ForecastOptions, bases: Bases) -> tuple[str, ...]:
+    """A notice if the user's own terms repeat what a basis already spans."""
+    guess, scale = np.array([(state.guess, state.scale) for state in economy.states.values()]).T
+    probes = guess + scale * np.random.default_rng(0).uniform(
+        -1, 1, (4 * bases.largest, len(guess))
+    )
+    names = []
+    for k, name in enumerate(economy.forecasts):
+        if options.of(name).terms and options.of(name).basis not in ("chebyshev", "spline"):
+            design = bases.design(probes, k)
+            design = design[np.isfinite(design).all(1)]
+            if len(design) > design.shape[1] > np.linalg.matrix_rank(design / (design.std(0) + 1)):
+                names.append(name)
+    notice = (
+        f"The paper's Assumption 3 fails in part 5: the terms of {', '.join(names)} are dependent."
+    )
+    return (f"{notice} Their coefficients will not be unique.",) if names else ()
+
+
 def _extra(economy: Economy, variable: str, options: BasisOptions) -> list[str]:
     constants = {k: float(np.asarray(v)) for k, v in economy.parameters.items() if not np.ndim(v)}
     if index := re.search(r"\[(\d+)", variable):

@@ -16,7 +16,9 @@ from ..solvers import stiefel
 from ..solvers.registry import Solver
 
 _RANK = 1e-11  # singular values below this share of the largest count as zero
-_SLACK = 1e-11  # an error may pass the level by this share of the largest value
+# The share of the largest value by which an error may pass the level, and the smallest pivot.
+# Among exactly tied points, rounding can make the first pair cycle.
+_TOLERANCES = ((1e-11, 1e-10), (1e-9, 1e-7))
 
 
 class Design:
@@ -147,7 +149,7 @@ def refit(
     Points that are still optimal stay, which breaks ties between best fits the same way each time.
     """
     if points is not None and signs is not None and len(points) == design.rank + 1:
-        return _exchange(design, values, points.copy(), signs.copy())
+        return _exchange(design, values, points, signs)
     # One point taken twice, with opposite signs, is a certificate for an error of at least zero.
     first = np.abs(design.orthogonal).sum(1).argmax() if design.rank else np.abs(values).argmax()
     twice = np.array([first, first]), np.array([1.0, -1.0])
@@ -182,9 +184,13 @@ def _exchange(
     design: Design, values: np.ndarray, points: np.ndarray, signs: np.ndarray
 ) -> Fit | None:
     left = values - design.orthogonal @ design.project(values)
-    if not stiefel.exchange(design.orthogonal, left, points, signs, _SLACK * np.abs(left).max()):
-        return None
-    return fit_through(design, values, points, signs)
+    for slack, pivot in _TOLERANCES:
+        rows, sides = points.copy(), signs.copy()
+        if stiefel.exchange(
+            design.orthogonal, left, rows, sides, slack * np.abs(left).max(), pivot
+        ):
+            return fit_through(design, values, rows, sides)
+    return None
 
 
 def _first_independent(rows: np.ndarray, order: np.ndarray) -> np.ndarray:

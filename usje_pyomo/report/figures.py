@@ -117,7 +117,7 @@ def profiles(table: pd.DataFrame) -> Figure:
         own = table.loc[name]
         ax.fill_between(own.index, own.p5, own.p95, color=_BLUE, alpha=0.2, lw=0, label="5% to 95%")
         ax.plot(own.index, own["mean"], "o-", c=_BLUE, ms=3, label="mean")
-        held = f"{name} brought in, units of the asset"
+        held = f"{name}, units held"
         ax.set(xlabel="age", ylabel="consumption, goods" if name == "c" else _plain(held))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(
