@@ -1,9 +1,11 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from usje_pyomo import load
+from usje_pyomo.algorithms.survey import Survey
 from usje_pyomo.algorithms.verify import Tally
 
 
@@ -43,3 +45,12 @@ def test_the_confidence_limit():
     assert scattered.share_limit() == pytest.approx(16.96e-6, rel=1e-3)  # Poisson's limit for 10
     one_run = Tally(periods=10**6, exceeded=10, paths=1000, squares=100)
     assert one_run.share_limit() == pytest.approx(47.4e-6, rel=2e-3)  # ten times that for 1
+
+
+def test_a_state_that_many_paths_share_stays_a_suspect(small):
+    run = small._run
+    same = run.visits.take(np.zeros(1000, int))
+    survey = Survey(run.problem, small.bounds.to_numpy() / 1000)
+    survey.add(same, run.problem.solver.solve(run.policy, same.states, same.shocks))
+    assert survey.exceeded == 1000
+    assert [len(visits) for visits in survey.worst_of_each(5).values()] == [1, 1]

@@ -75,21 +75,26 @@ class Survey:
             self._hold(*other._prune())
 
     def _hold(self, visits: Visits, ratios: np.ndarray) -> None:
+        if not len(visits):
+            return
         self._suspects.append((visits, ratios))
         self._held += len(visits)
         if self._held > _KEPT * self._inverse.size:
             self._prune()
 
     def _prune(self) -> tuple[Visits, np.ndarray]:
-        visits = Visits.join([part for part, _ in self._suspects])
-        ratios = np.concatenate([part for _, part in self._suspects])
+        # Paths from one state repeat each other at first, and a tie at the cut would drop them all.
+        visits, place = Visits.join([part for part, _ in self._suspects]).distinct()
+        ratios = np.empty((len(visits), self._problem.variables))
+        ratios[place] = np.concatenate([part for _, part in self._suspects])
         for shock in range(self._problem.shocks):
             if len(own := ratios[visits.shocks == shock]) > _KEPT:
                 cut = np.partition(own, -_KEPT - 1, axis=0)[-_KEPT - 1]
                 self._threshold[shock] = np.maximum(self._threshold[shock], cut)
         rows = np.flatnonzero((ratios > self._threshold[visits.shocks]).any(1))
-        self._suspects, self._held = [(visits.take(rows), ratios[rows])], 0
-        return self._suspects[0]
+        kept = visits.take(rows), ratios[rows]
+        self._suspects, self._held = [kept] if len(rows) else [], 0
+        return kept
 
     def remembered(self) -> list[Visits]:
         """All suspects, and the last states seen: after a search, those furthest out."""

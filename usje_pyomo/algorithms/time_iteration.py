@@ -13,7 +13,7 @@ from .linearisation import Linearisation
 from .points import PointSet, best_fit, drop_unsolved, solve_points
 from .problem import Problem, Stall
 
-EXACT = 1e-12  # of a variable's size: how far a converged forecast may be from its refit
+EXACT = 2e-12  # of a variable's size: the gap of a converged fit
 ROUGH = 1e-2  # the tolerance of early rounds
 _PATIENCE = 12  # steps without a new best gap
 
@@ -30,7 +30,7 @@ class Unsettled(Stall):
 class _Sweep:
     """The equilibria at all points under a policy, and the refits that they call for.
 
-    `gaps` holds, for each fit, the most that its refit would move it at one of its points.
+    `gaps` holds each fit's distance from optimality, and `size` measures all refits together.
     """
 
     policy: Policy
@@ -44,7 +44,7 @@ class _Sweep:
 def time_iteration(
     problem: Problem, policy: Policy, sets: list[PointSet], tolerance: float
 ) -> tuple[Policy, list[PointSet]]:
-    """Iterate until no refit moves a forecast by more than `tolerance` times its error.
+    """Iterate until each forecast is its best fit, to within `tolerance` times its error.
 
     A step is Newton's on the extremal points if that brings the refits closer. Otherwise it is the
     paper's, damped while the gaps grow. A step that costs many points their equilibrium is halved.
@@ -89,10 +89,21 @@ def _sweep(
             sets[i] = drop_unsolved(problem, sets[i], equilibria.solved)
             found[i] = equilibria.take(equilibria.solved)
     fits = [best_fit(problem, own, eq.errors[:, own.variable]) for own, eq in zip(sets, found)]
-    gaps = np.array([np.abs(s.design.matrix @ f.coefficients).max() for s, f in zip(sets, fits)])
-    size = np.linalg.norm(gaps / np.repeat(problem.system.forecast_sizes, problem.shocks))
+    sizes = np.repeat(problem.system.forecast_sizes, problem.shocks)
+    moves = [np.abs(own.design.matrix @ fit.coefficients).max() for own, fit in zip(sets, fits)]
+    size = np.linalg.norm(moves / sizes)
+    gaps = np.array([_gap(eq.errors[:, s.variable], fit) for s, eq, fit in zip(sets, found, fits)])
     fitted = [own.fitted(fit) for own, fit in zip(sets, fits)]
     return _Sweep(policy, fitted, found, fits, gaps, float(size))
+
+
+def _gap(errors: np.ndarray, fit: Fit) -> float:
+    """How far the errors as they stand are from those of a best fit.
+
+    A refit's own size would not do: where it is ill conditioned, rounding keeps it from vanishing.
+    """
+    levelled = np.abs(errors[fit.points] - fit.signs * fit.error).max()
+    return float(max(levelled, np.abs(errors).max() - fit.error))
 
 
 def _damped(problem: Problem, now: _Sweep, damping: float) -> _Sweep:
