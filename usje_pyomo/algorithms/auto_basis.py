@@ -9,10 +9,11 @@ import numpy as np
 from ..forecasts.bases import Bases
 from ..forecasts.families import factors_of, monomial
 from ..formulations.minimax import Design, Fit, refit
+from .equilibria import Equilibria
 from .points import PointSet, levels, solve_points
 from .run import Run
 
-_TRIED = 3  # of the best priced candidates, by a refit
+_TRIED = 2  # of the best priced candidates, by a refit
 
 
 def wants_terms(run: Run, share: float) -> list[int]:
@@ -38,22 +39,20 @@ def grow(run: Run) -> Run:
     problem = run.problem
     found = solve_points(problem, run.policy, run.sets)
     terms = [list(own) for own in problem.bases.terms]
-    for k in wants_terms(run, 0.9):
-        # One solve gives every variable's error, so a shock's points serve all its fits.
-        states, errors = [], []
+
+    def additions(k: int) -> list[str]:
+        # One solve gives every variable's error, so a shock's extremal points serve all its fits.
+        parts = []
         for shock in range(problem.shocks):
-            own = found[k * problem.shocks + shock]
-            others = [found[i] for i in range(shock, len(found), problem.shocks)]
-            parts = [
-                own,
-                *(
-                    eq.take(s.certificate()[0])
-                    for eq, s in zip(others, run.sets[shock :: problem.shocks])
-                ),
-            ]
-            states.append(np.concatenate([part.states[part.solved] for part in parts]))
-            errors.append(np.concatenate([part.errors[part.solved, k] for part in parts]))
-        terms[k] += _best_terms(run, k, states, errors)
+            places = range(shock, len(found), problem.shocks)
+            shared = [found[i].take(run.sets[i].certificate()[0]) for i in places]
+            joined = Equilibria.join([found[places[k]], *shared])
+            parts.append(joined.take(joined.solved))
+        return _best_terms(run, k, [p.states for p in parts], [p.errors[:, k] for p in parts])
+
+    growing = wants_terms(run, 0.9)
+    for k, new_terms in zip(growing, problem.solver.in_threads(additions, growing)):
+        terms[k] += new_terms
     larger = problem.with_bases(Bases(problem.economy, terms))
     coefficients = np.zeros(larger.bases.size)
     for new, old in zip(

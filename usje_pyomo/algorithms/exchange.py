@@ -105,7 +105,7 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
     if run.worst_case:
         walked = problem.solver.meanwhile(walk)
         surveys.append(Survey(problem, bounds))
-        for step in search(problem, policy, Visits.join([roots, first]), for_search, insist=False):
+        for step in search(problem, policy, Visits.join([roots, first]), for_search, final=False):
             surveys[1].add(*step)
         walked()
     else:

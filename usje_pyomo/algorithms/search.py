@@ -11,7 +11,7 @@ from .paths import Visits
 from .problem import Problem
 from .steering import Steering
 
-_DEPTH, _CLIMBS = 6, 2
+_CLIMBS = 2
 _WIDEST = 40_000  # states solved at one depth
 
 
@@ -19,20 +19,22 @@ Step = tuple[Visits, Equilibria]
 
 
 def search(
-    problem: Problem, policy: Policy, roots: Visits, rng: np.random.Generator, insist: bool = True
+    problem: Problem, policy: Policy, roots: Visits, rng: np.random.Generator, final: bool = True
 ) -> Iterator[Step]:
     """Yield states that can be reached from `roots`, chosen to make errors large.
 
     A beam search sees the errors as they are, but only a shock or two ahead. Steering sees far
     ahead, but only to first order. So a beam finds states with large errors, steering goes as far
-    as it can up their gradients, and a second beam starts from where that ends.
+    as it can up their gradients, and the beam goes on from both. A rich basis errs most in far
+    corners, so its beam goes deep, as does that of a `final` search, which also insists on solving.
     """
+    insist, deep = final, final or problem.bases.largest > 20
     step = roots, problem.solver.solve(policy, roots.states, roots.shocks, insist)
     if not step[1].solved.any():
         return
     steering, directions = Steering(problem, policy, *step), _directions(problem, roots.states, rng)
-    step = yield from _beam(problem, policy, step, directions, insist)
-    ends = []
+    step = yield from _beam(problem, policy, step, directions, 6, insist)
+    ends = [step]
     for _ in range(_CLIMBS if problem.solver.uses_kernel else 0):
         targets, variables = _targets(problem, step[1], rng)
         if not len(variables):
@@ -42,14 +44,13 @@ def search(
         for step in steering.walk(signs * np.nan_to_num(slopes), targets.shocks, rng, insist):
             yield step
         ends.append(step)
-    if ends:
-        visits, found = zip(*ends)
-        step = Visits.join(list(visits)), Equilibria.join(found)
-    yield from _beam(problem, policy, step, directions, insist)
+    visits, found = zip(*ends)
+    step = Visits.join(list(visits)), Equilibria.join(found)
+    yield from _beam(problem, policy, step, directions, 16 if deep else 8, insist)
 
 
 def _beam(
-    problem: Problem, policy: Policy, step: Step, directions: np.ndarray, insist: bool
+    problem: Problem, policy: Policy, step: Step, directions: np.ndarray, depth: int, insist: bool
 ) -> Generator[Step, None, Step]:
     """Each depth tries every next shock at every state of the beam. Returns the last depth.
 
@@ -59,18 +60,18 @@ def _beam(
     """
     beam, found = step
     room = max(_WIDEST // problem.allowed.sum(1).max(), 1)
-    for _ in range(_DEPTH):
-        parents, shocks = np.nonzero(problem.allowed[beam.shocks] & found.solved[:, None])
-        if not len(parents):
-            break
-        children = beam.take(parents).after(found.take(parents), shocks)
-        found = problem.solver.solve(policy, children.states, children.shocks, insist)
-        yield (step := (children, found))
-        best = _extremes(found, parents, directions, problem.shocks)
-        rows = np.flatnonzero(np.isin(parents, parents[best]))
+    families = np.arange(len(beam))
+    for _ in range(depth):
+        best = _extremes(found, families, directions, problem.shocks)
+        rows = np.flatnonzero(np.isin(families, families[best]))
         if len(rows) > room:
             rows = np.concatenate([best, np.setdiff1d(rows, best)])[:room]
-        beam, found = children.take(rows), found.take(rows)
+        families, shocks = np.nonzero(problem.allowed[beam.shocks[rows]] & found.solved[rows, None])
+        if not len(families):
+            break
+        beam = beam.take(rows[families]).after(found.take(rows[families]), shocks)
+        found = problem.solver.solve(policy, beam.states, beam.shocks, insist)
+        yield (step := (beam, found))
     return step
 
 
