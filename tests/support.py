@@ -1,10 +1,12 @@
-"""Configs that several tests use, and checks that share no code with the package."""
+"""Configs that several tests use, and independent calculations to test against."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 from scipy import optimize
+
+from usje_pyomo.formulations.finite_system import solved_coefficients
 
 ROOT = Path(__file__).parents[1]
 QUICK = {"verify.periods": 100_000, "exchange.periods": 30_000}
@@ -89,6 +91,17 @@ class BondEconomy:
                 worst = max(worst, abs(c[age - 1] - self.forecast(age, shock, state)) / bound)
             state, shock = chosen[:-1], rng.choice(len(self.chain), p=self.chain[shock - 1]) + 1
         return worst
+
+
+def differences(model, param, solver, step=1e-5):
+    """Central differences of the coefficients and levels, by solving the finite system again."""
+    ends, base = [], param.value
+    for h in (step, -step):
+        param.value = base + h
+        solver.solve(model)
+        ends.append(solved_coefficients(model))
+    param.value = base
+    return [(up - down) / (2 * step) for up, down in zip(*ends)]
 
 
 def saving_rates(beta, ages):

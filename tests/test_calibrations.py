@@ -4,12 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from support import BondEconomy, random_bond_economy
+from support import BondEconomy, differences, random_bond_economy
 
 from usje_pyomo import SolveError, solve
 from usje_pyomo.files.config import read_config
 from usje_pyomo.files.record import dump_record
+from usje_pyomo.formulations.finite_system import solved_coefficients
 from usje_pyomo.report.paper import paper_errors
+from usje_pyomo.solvers.registry import find_solver
 
 pytestmark = pytest.mark.slow
 
@@ -37,6 +39,22 @@ def test_the_papers_errors(basis):
 def test_a_shipped_model_with_less_patience(name):
     beta = read_config(name).economy.parameters["beta"]
     assert solve(name, {"economy.beta": 0.97 * beta}).verification.scope == "worst-case"
+
+
+def test_the_papers_finite_system_and_its_derivatives():
+    solution = solve("paper")
+    model, rng = solution.finite_model(), np.random.default_rng(0)
+    coefficients, ipopt = solved_coefficients(model)[0], find_solver("ipopt")
+    for var in model.alpha.values():
+        var.value += 1e-4 * rng.standard_normal()
+    ipopt.solve(model)
+    assert model.nvariables() > 13_000
+    assert solved_coefficients(model)[0] == pytest.approx(coefficients, abs=1e-8)
+    for name in ("beta", "gamma"):
+        expected = differences(model, model.parameters.component(name), ipopt)[0]
+        fits = solution.statics(f"economy.{name}").forecasts
+        found = np.concatenate([fit["coefficients"] for fit in fits])
+        assert np.abs(found - expected).max() < 1e-5 * np.abs(expected).max()
 
 
 def test_heaton_lucas_against_gdsge():

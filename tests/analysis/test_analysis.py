@@ -3,28 +3,16 @@ import itertools
 import numpy as np
 import pytest
 from scipy import optimize
-from support import FOUR_AGES, QUICK
+from support import FOUR_AGES, QUICK, differences
 
 from usje_pyomo import InputError, SolveError, solve
 from usje_pyomo.analysis import statics
 from usje_pyomo.analysis.accuracy import euler_errors
 from usje_pyomo.analysis.isolation import linearise
 from usje_pyomo.analysis.sampling import sample, stream
-from usje_pyomo.formulations.finite_system import solved_coefficients
 from usje_pyomo.solvers.registry import find_solver
 
 CHAIN = np.array(FOUR_AGES["economy"]["transition"])
-
-
-def differences(model, param, step=1e-5):
-    """Central differences of the coefficients and levels, by solving the finite system again."""
-    solver, ends, base = find_solver("ipopt"), [], param.value
-    for h in (step, -step):
-        param.value = base + h
-        solver.solve(model)
-        ends.append(solved_coefficients(model))
-    param.value = base
-    return [(up - down) / (2 * step) for up, down in zip(*ends)]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +25,7 @@ def differences(model, param, step=1e-5):
 )
 def test_statics_match_the_finite_system_solved_again(small, key, param):
     model, found = small.finite_model(), small.statics(key).forecasts
-    coefficients, levels = differences(model, param(model.parameters))
+    coefficients, levels = differences(model, param(model.parameters), find_solver("ipopt"))
     ours = np.concatenate([fit["coefficients"] for fit in found])
     assert np.abs(ours - coefficients).max() < 1e-6 * np.abs(coefficients).max()
     assert [fit["max_error"] for fit in found] == pytest.approx(

@@ -237,8 +237,9 @@ def _lp_residual(problem: Problem, policy: Policy, sets: list[PointSet]) -> floa
         errors = found.errors[:, own.variable]
         # No fit does better on all points than the best one does on some, so those near the
         # bound are enough to show that it is optimal.
+        # With any pins among them, they determine every coefficient.
         near = np.argsort(-np.abs(errors), kind="stable")[: len(own.certificate()[0]) + 5]
-        near = np.union1d(near, own.certificate()[0])
+        near = np.union1d(near, own.certificate(pins=True)[0])
         design = Design(own.design.orthogonal[near])
         try:
             optimum = solve_minimax(design, errors[near], problem.lp).error

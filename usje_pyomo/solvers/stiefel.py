@@ -96,10 +96,14 @@ def _leaving(signs: Any, sign: float, share: Any, duals: Any, least: float) -> i
     for j in range(len(signs)):
         if signs[j] == 0 and abs(share[j]) > fastest:
             leaving, fastest = j, abs(share[j])
+    rates, weights = sign * signs * share, signs * duals
     if leaving >= 0:
+        # A weightless point that it rests on more may go instead, which spares a distant pin.
+        for j in range(len(signs)):
+            if rates[j] > fastest and weights[j] < 1e-13:
+                leaving, fastest = j, rates[j]
         return leaving
     # Of the weights that reach zero first, drop the one that leaves the best conditioned basis.
-    rates, weights = sign * signs * share, signs * duals
     reach, fastest = np.inf, least
     for j in range(len(signs)):
         if rates[j] > least:
