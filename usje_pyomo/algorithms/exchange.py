@@ -38,7 +38,7 @@ def fresh_evidence(run: Run) -> Evidence:
     seed = [problem.settings.seed, CHECK, run.attempt, len(run.history)]
     policy, bounds = replace(run.policy, fence=None), levels(problem, run.sets)
     periods = problem.effort.verify_periods
-    return gather_evidence(problem, policy, bounds, periods, seed, run.worst_case)
+    return gather_evidence(problem, policy, bounds, periods, seed, run.worst_case, impatient=True)
 
 
 def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:

@@ -136,24 +136,34 @@ def gather_evidence(
     seed: list[int],
     worst_case: bool,
     elsewhere: Pieces | None = None,
+    impatient: bool = False,
 ) -> Evidence:
-    """`elsewhere`, if given, walks all pieces but the first: it gets their periods and seeds."""
+    """`elsewhere`, if given, walks all pieces but the first: it gets their periods and seeds.
+
+    If `impatient`, the first two pieces end it when the check is failing by then.
+    """
     count = -(-periods // PIECE)
     pieces = [(-(-periods // count), [*seed, 1, i]) for i in range(count)]
     far = elsewhere(pieces[1:]) if elsewhere else ()
-    near = problem.solver.in_threads(
-        lambda piece: walk_piece(problem, policy, bounds, *piece),
-        pieces[: 1 if elsewhere else None],
-    )
-    tally, survey, visits = next(near)
-    for more, seen, _ in near:
-        tally += more
-        survey.absorb(seen)
+    near = pieces[:1] if elsewhere else pieces
+
+    def walk(piece: tuple[int, list[int]]) -> tuple[Tally, Survey, Visits]:
+        return walk_piece(problem, policy, bounds, *piece)
+
+    (tally, survey, visits), *second = problem.solver.in_threads(walk, near[:2])
     searched = None
     if worst_case:
-        searched, policy = Survey(problem, bounds), problem.for_errors(policy, bounds)
-        for step in search(problem, policy, visits, np.random.default_rng([*seed, 2])):
+        searched, rng = Survey(problem, bounds), np.random.default_rng([*seed, 2])
+        for step in search(problem, problem.for_errors(policy, bounds), visits, rng):
             searched.add(*step)
+    for batch in (second, problem.solver.in_threads(walk, near[2:])):
+        for more, seen, _ in batch:
+            tally += more
+            survey.absorb(seen)
+        if impatient and Evidence(tally, survey, searched, visits).failures(
+            problem.settings.verify
+        ):
+            break
     return Evidence(sum(far, tally), survey, searched, visits)
 
 

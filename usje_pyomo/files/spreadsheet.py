@@ -116,7 +116,8 @@ def _is_numbered_header(body: list[_Row], square: bool) -> bool:
 
 def _without_labels(body: list[_Row], headers: list[list[str]], square: bool) -> list[_Row]:
     """The columns of data. Where rows or columns are numbered, they are put in that order."""
-    kept, labels = [], []
+    kept: list[int] = []
+    labels: list[str] = []
     for j, column in enumerate(zip(*(row.cells for row in body))):
         headings = [own[j] for own in headers]
         if not square and not kept and _is_ages(column, headings):
