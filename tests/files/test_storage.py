@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import shutil
+import signal as signals
 import subprocess
 import sys
 import time
@@ -17,6 +18,11 @@ FIXTURE = ROOT / "tests/data/format-1"
 @pytest.fixture
 def copy(credit, credit_folder, tmp_path):
     return shutil.copytree(credit_folder, tmp_path / "copy")
+
+
+def heed_ctrl_c():
+    """A test run in the background inherits an ignored SIGINT."""
+    signals.signal(signals.SIGINT, signals.SIG_DFL)
 
 
 def edit(folder, change):
@@ -133,7 +139,7 @@ def test_a_killed_run_resumes_to_the_same_solution(credit, credit_folder, tmp_pa
         *flags,
     ]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, preexec_fn=heed_ctrl_c
     ) as process:
         if moment == "saved":
             while not (tmp_path / "solution.json").exists() and process.poll() is None:

@@ -45,7 +45,7 @@ def statics(run: Run, parameter: str, seed: int) -> Statics:
             "Compare nearby values with `usje sweep`."
         )
     direct = problem.solver.parameter_responses(policy, found, system.variables, members).sum(1)
-    coefficients, levels, converged = system.settle(np.nan_to_num(direct), 1e-11, most=600)
+    coefficients, levels, converged = system.settle(np.nan_to_num(direct), 1e-9, most=600)
     if not (local.condition < SINGULAR and converged and np.isfinite(direct).all()):
         raise SolveError(
             f"There is no derivative: the finite system is singular "

@@ -93,9 +93,11 @@ def minimax_model(
     model.a = pyo.Var(pyo.RangeSet(design.rank), initialize=0.0)
     model.w = pyo.Var()
     a = list(model.a.values())
+    # Entries that are zero but for rounding would upset a solver's own scaling.
+    psi = np.where(np.abs(design.orthogonal) < 1e-12, 0.0, design.orthogonal)
     rows = [
         LinearExpression([MonomialTermExpression(term) for term in zip(row, a)])
-        for row in design.orthogonal.tolist()
+        for row in psi.tolist()
     ]
     model.above = pyo.Constraint(model.points, rule=lambda m, i: rows[i - 1] + m.w >= m.y[i])
     model.below = pyo.Constraint(model.points, rule=lambda m, i: rows[i - 1] - m.w <= m.y[i])
