@@ -61,6 +61,8 @@ def _apart(job: Callable[..., Figures], arguments: tuple, cold: bool) -> Figures
             os.environ.clear()
             os.environ.update(before)
             figures = pool.apply(_with_memory, (job, arguments))
+            pool.close()
+            pool.join()
         return figures | {"whole process, s": time.perf_counter() - began}
 
 
