@@ -88,28 +88,44 @@ def _run(tape: Any, memory: int, scalars: Any) -> None:
 def _eliminate(memory: int, matrix: int, n: int) -> None:
     """Solve the n x (n + 1) system at register `matrix`; the last column gets the solution.
 
+    A large matrix does not fit in the cache, so the rows below are updated once for four pivots.
     Each lane pivots for itself, and only when a pivot is ten times too small, so that most swaps
     are skipped. So are rows that hold a zero in every lane.
     """
     zero, width = splat(0.0), n + 1
-    for k in range(n):
-        top = matrix + k * width
-        for row in range(top + width, matrix + n * width, width):
-            pivot = absolute(load(memory, top + k)) * splat(10.0)
-            rival = absolute(load(memory, row + k))
-            if any_less(pivot, rival):
-                for j in range(k, width):
-                    a, b = load(memory, top + j), load(memory, row + j)
-                    store(memory, top + j, if_less(pivot, rival, b, a))
-                    store(memory, row + j, if_less(pivot, rival, a, b))
-        inverse = splat(1.0) / load(memory, top + k)
-        for j in range(k + 1, width):
-            store(memory, top + j, load(memory, top + j) * inverse)
-        for row in range(top + width, matrix + n * width, width):
-            factor = load(memory, row + k)
-            if any_less(zero, absolute(factor)):
-                for j in range(k + 1, width):
+    end = matrix + n * width
+    for first in range(0, n, 4):
+        rest = min(first + 4, n)
+        for k in range(first, rest):
+            top = matrix + k * width
+            for row in range(top + width, end, width):
+                pivot = absolute(load(memory, top + k)) * splat(10.0)
+                rival = absolute(load(memory, row + k))
+                if any_less(pivot, rival):
+                    for j in range(first, width):
+                        a, b = load(memory, top + j), load(memory, row + j)
+                        store(memory, top + j, if_less(pivot, rival, b, a))
+                        store(memory, row + j, if_less(pivot, rival, a, b))
+            inverse = splat(1.0) / load(memory, top + k)
+            for j in range(k + 1, width):
+                value = load(memory, top + j)
+                for i in range(first, k if j >= rest else first):
+                    value = value - load(memory, top + i) * load(memory, matrix + i * width + j)
+                store(memory, top + j, value * inverse)
+            for row in range(top + width, end, width):
+                factor = load(memory, row + k)
+                for j in range(k + 1, rest):
                     store(memory, row + j, load(memory, row + j) - factor * load(memory, top + j))
+        top = matrix + first * width
+        for row in range(matrix + rest * width, end, width):
+            a, b = load(memory, row + first), load(memory, row + first + 1)
+            c, d = load(memory, row + first + 2), load(memory, row + first + 3)
+            if any_less(zero, absolute(a) + absolute(b) + absolute(c) + absolute(d)):
+                for j in range(rest, width):
+                    value = load(memory, row + j) - a * load(memory, top + j)
+                    value = value - b * load(memory, top + width + j)
+                    value = value - c * load(memory, top + 2 * width + j)
+                    store(memory, row + j, value - d * load(memory, top + 3 * width + j))
     for k in range(n - 2, -1, -1):
         top = matrix + k * width
         value = load(memory, top + n)
