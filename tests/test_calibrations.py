@@ -38,7 +38,7 @@ def test_the_papers_errors(basis):
 @pytest.mark.parametrize("name", ["huffman", "krueger_kubler", "collateral", "heaton_lucas"])
 def test_a_shipped_model_with_less_patience(name):
     beta = read_config(name).economy.parameters["beta"]
-    assert solve(name, {"economy.beta": 0.97 * beta}).verification.scope == "worst-case"
+    assert solve(name, {"economy.beta": 0.97 * beta}).verification.searched_states > 0
 
 
 def test_the_papers_finite_system_and_its_derivatives():

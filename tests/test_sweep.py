@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import threading
 import time
@@ -35,6 +36,32 @@ def test_a_failed_point_is_recorded_and_a_rerun_skips_the_rest(local, small):
     sweep(FOUR_AGES, QUICK, GRID, folder, 2, None, lines.append)
     assert lines == ["0 of 4 points to solve"]
     assert (folder / "sweep.csv").read_text() == written
+
+
+def test_a_grid_of_two_axes_outlives_a_killed_process_and_a_rerun_mends_it(tmp_path):
+    grid = {"economy.beta": [0.8], "economy.gamma": [2.0, 3.0]}
+    others = set(multiprocessing.active_children())
+
+    def kill_the_first_worker():
+        for _ in range(6000):
+            for worker in set(multiprocessing.active_children()) - others:
+                return worker.kill()
+            time.sleep(0.01)
+        return None
+
+    killer = threading.Thread(target=kill_the_first_worker)
+    killer.start()
+    table = sweep(FOUR_AGES, QUICK, grid, tmp_path, 1, None, lambda line: None)
+    killer.join()
+    assert table.status.tolist() == ["failed", "verified"]
+    grid["economy.beta"].append(-1.0)
+    table = sweep(FOUR_AGES, QUICK, grid, tmp_path, 1, None, lambda line: None)
+    assert table[[*grid, "status"]].to_numpy().tolist() == [
+        [0.8, 2.0, "verified"],
+        [0.8, 3.0, "verified"],
+        [-1.0, 2.0, "bad-input"],
+        [-1.0, 3.0, "bad-input"],
+    ]
 
 
 def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, cluster, tmp_path):

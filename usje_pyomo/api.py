@@ -10,6 +10,7 @@ from typing import Any
 from .algorithms import driver
 from .algorithms.problem import Progress, Report
 from .algorithms.run import Result, Run
+from .algorithms.threads import one_blas_thread
 from .analysis.accuracy import accuracy
 from .errors import InputError, SolveError
 from .files import folder as disk
@@ -93,7 +94,7 @@ def run_config(
     if resume and (out is None or overwrite):
         raise InputError("To resume, name the run's folder, and do not ask to overwrite it.")
     earlier = _earlier(config, out, resume, overwrite) if out else None
-    with driver.one_blas_thread(), blame(config.code):
+    with one_blas_thread(), blame(config.code):
         run = restore(earlier, config) if earlier else None
         if out and earlier and run and earlier.record.status == "verified":
             report(Progress("report", "This run has already finished."))
@@ -148,9 +149,8 @@ def _earlier(config: Config, out: Path, resume: bool, overwrite: bool) -> Stored
         stored = disk.read_solution(out)
     else:
         claim(out, overwrite)
-        if (
-            overwrite
-        ):  # an old solution stands until the new one is saved; an old checkpoint must not
+        # An old solution stands until the new one is saved. An old checkpoint must not.
+        if overwrite:
             (out / disk.CHECKPOINT).unlink(missing_ok=True)
         return None
     if difference := config_difference(stored.record, config):

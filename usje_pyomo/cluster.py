@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from .algorithms.driver import one_blas_thread
 from .algorithms.points import levels
+from .algorithms.threads import one_blas_thread
 from .algorithms.verify import Pieces, Tally, walk_piece
 from .errors import InputError
 from .files.stored import Stored, restore, stored_config

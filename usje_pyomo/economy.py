@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .shocks import MarkovChain
@@ -91,6 +92,10 @@ class Economy(ABC):
     def feasible(self, state: Mapping[str, Expr]) -> Sequence[Expr]:
         """Linear expressions that are >= 0 at every feasible state, beyond the bounds."""
         return ()
+
+    def _metric(self) -> np.ndarray:
+        """The M of the squared distance d'Md, for a change d in units of the states' scales."""
+        return np.eye(len(self.states))
 
 
 def minimum(a: Expr, b: Expr) -> Expr:

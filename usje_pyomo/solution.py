@@ -13,11 +13,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .algorithms import finite
-from .algorithms.driver import one_blas_thread
 from .algorithms.equilibria import Equilibria
 from .algorithms.points import levels, solve_points
 from .algorithms.problem import RECHECK
 from .algorithms.run import Run
+from .algorithms.threads import one_blas_thread
 from .algorithms.verify import Pieces, Verification, gather_evidence, verify
 from .analysis import moments, sampling, simulation
 from .analysis.isolation import Isolation, isolation, linearise

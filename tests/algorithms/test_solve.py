@@ -69,6 +69,17 @@ def test_the_search_keeps_to_the_chain():
         assert not ((sequences[:, 1:] == 0) & (sequences[:, :-1] == 0)).any()
 
 
+def test_a_rounds_search_does_not_go_on_from_states_far_over_their_bounds(small):
+    run, bounds = small._run, small.bounds.to_numpy()
+
+    def searched(bounds):
+        steps = search(run.problem, run.policy, run.visits, stream(0), bounds)
+        return [len(visits) for visits, _ in steps]
+
+    assert len(searched(bounds)) > 20
+    assert len(searched(1e-6 * bounds)) == 1
+
+
 def test_the_ascent_rises_within_reach_and_the_feasible_set(credit):
     run = credit._run
     problem, visits = run.problem, run.visits.take(slice(200))
@@ -115,7 +126,7 @@ def test_after_stalls_a_run_falls_back_to_paths_and_says_so(monkeypatch):
 
     monkeypatch.setattr(driver, "exchange", stalling)
     solution = solve(FOUR_AGES, QUICK)
-    assert solution.verification.scope == "paths"
+    assert solution.verification.searched_ratio is None
     assert "paths only" in repr(solution)
 
 

@@ -43,7 +43,7 @@ def test_init_then_solve_twice(usje, tmp_path):
 def test_commands_on_a_solution(usje, credit, credit_folder, tmp_path):
     assert "Verified on random paths and by" in usje("verify", credit_folder, "--periods", 20_000)
     usje("simulate", credit_folder, "--periods", 50, "--seed", 4, "--csv", "path.csv")
-    written = pd.read_csv(tmp_path / "path.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "path.csv", dtype=str).map(float).astype({"shock": int})
     assert written.equals(credit.simulate(50, seed=4).reset_index(drop=True))
     assert "Over 3 periods" in usje(
         "simulate", credit_folder, "--shocks", "1,2,2", "--state", "-0.4,-0.4,0,0.4"

@@ -48,6 +48,12 @@ def test_thousands_and_numbered_transitions(tmp_path):
     assert table_of(tmp_path, "0,1\n1,0", square=True) == [[0, 1], [1, 0]]
 
 
+@pytest.mark.parametrize("header", ["from,slump,boom", ",to Slump,to Boom"])
+def test_a_transitions_columns_follow_its_rows(tmp_path, header):
+    text = f"{header}\nboom,0.3,0.7\nslump,0.6,0.4"
+    assert table_of(tmp_path, text, square=True) == [[0.7, 0.3], [0.4, 0.6]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -60,6 +66,7 @@ def test_thousands_and_numbered_transitions(tmp_path):
         ("age,high,low\n1,0.8,0.6\n2,1.5,1.2\n3,0.4,0.45", "Transpose"),
         ("a,0.8,1.5,0.4\nTotal,0.8,1.5,0.4", "Delete"),
         ("a,b,c\n0.8,1.5,\n0.6,1.2,", "number 3 is missing"),
+        ("shock,a,b,c\nboom,0.8,,\nslump,0.6,1.2,0.45", "line 2 has fewer"),
         ("", "no numbers"),
     ],
 )

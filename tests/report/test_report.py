@@ -44,7 +44,7 @@ def test_exports(credit, tmp_path):
     assert (tmp_path / "errors.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "residuals.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "moments.tex").read_text().startswith(r"\begin{tabular}")
-    bounds = pd.read_csv(tmp_path / "bounds.csv", index_col=0, float_precision="round_trip")
+    bounds = pd.read_csv(tmp_path / "bounds.csv", index_col=0, dtype=str).map(float)
     assert (bounds.to_numpy() == credit.bounds.to_numpy()).all()
 
 

@@ -67,7 +67,7 @@ def test_random_expressions_and_their_gradients(seed):
     assert found[0, 1:] == pytest.approx((found[1:4, 0] - found[4:, 0]) / 2e-6, rel=1e-5, abs=1e-6)
 
 
-@given(st.integers(1, 7), st.integers(0, 10**6))
+@given(st.integers(1, 13), st.integers(0, 10**6))
 def test_each_lane_pivots_for_itself(n, seed):
     rng, graph = np.random.default_rng(seed), Graph()
     x, a = [graph.leaf() for _ in range(n)], [[graph.leaf() for _ in range(n)] for _ in range(n)]

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Visits
+from .policy import Policy
 from .problem import Problem
 
 _STEPS = 5
@@ -27,7 +28,7 @@ def climb(
     signs = np.sign(found.errors[rows, variables])
 
     def measure(found: Equilibria) -> tuple[np.ndarray, np.ndarray]:
-        slopes = solver.error_gradients(policy, found, variables) * region.scale * signs[:, None]
+        slopes = region.slopes(solver.error_gradients(policy, found, variables)) * signs[:, None]
         heights = np.where(found.solved, signs * found.errors[rows, variables], -np.inf)
         return heights, np.where(found.solved[:, None], np.nan_to_num(slopes), 0.0)
 
@@ -35,11 +36,11 @@ def climb(
     lengths = np.full((len(rows), 1), reach)
     seen: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     for _ in range(_STEPS if solver.uses_kernel else 2):
-        steps = (states - visits.states) / region.scale + _direction(slope, seen, lengths)
+        steps = region.steps(states - visits.states) + _direction(slope, seen, lengths)
         steps *= reach / np.maximum(_norm(steps), reach)
         trial = region.move(visits.states, steps)
         new_height, new_slope = measure(solver.solve(policy, trial, visits.shocks, insist=False))
-        moved, turned = (trial - states) / region.scale, slope - new_slope
+        moved, turned = region.steps(trial - states), slope - new_slope
         bend = _dot(moved, turned)
         curved = (bend > 1e-3 * _norm(moved) * _norm(slope)) & np.isfinite(new_height)[:, None]
         seen.append((moved, turned, curved / np.where(curved, bend, 1.0)))

@@ -51,7 +51,7 @@ def grow(run: Run) -> Run:
         return _best_terms(run, k, [p.states for p in parts], [p.errors[:, k] for p in parts])
 
     growing = wants_terms(run, 0.9)
-    for k, new_terms in zip(growing, problem.solver.in_threads(additions, growing)):
+    for k, new_terms in zip(growing, problem.solver.threads.map(additions, growing)):
         terms[k] += new_terms
     larger = problem.with_bases(Bases(problem.economy, terms))
     coefficients = np.zeros(larger.bases.size)

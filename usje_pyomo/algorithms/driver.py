@@ -6,19 +6,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..economy import Economy
 from ..errors import SolveError
 from ..forecasts.bases import Bases
-from .equilibria import Policy
 from .exchange import exchange, iterate
 from .paths import Visits, replay
+from .policy import Policy
 from .problem import START, UNBORN, Problem, Progress, Report, Stall
 from .run import Result, Round, Run
 from .settings import Settings
 from .start import follow, guard_radius, start
-from .swaps import fenced, first_points
+from .swaps import first_points
 from .time_iteration import ROUGH
 from .verify import Evidence, verify
 
@@ -38,11 +37,6 @@ class WarmStart:
     terms: list[list[str]]
     policy: Policy
     extremal: Visits
-
-
-def one_blas_thread() -> threadpool_limits:
-    """Our matrices are small and our own threads fill the cores. It also keeps runs repeatable."""
-    return threadpool_limits(1, user_api="blas")
 
 
 def solve(
@@ -81,12 +75,12 @@ def solve(
             report(Progress("start", f"attempt {attempt + 1} stalled: {reason}"))
     if last is None:
         raise SolveError(f"Not converged: {reason}. No forecasts were found that could be saved.")
-    return Result(replace(last, policy=replace(last.policy, fence=None)), None, reason)
+    return Result(last.unfenced(), None, reason)
 
 
 def conclude(run: Run, evidence: Evidence, report: Report) -> Result:
     report(Progress("certificate"))
-    run = replace(run, policy=replace(run.policy, fence=None))
+    run = run.unfenced()
     verification = verify(run.problem, run.policy, run.sets, evidence)
     return Result(run, verification, "; ".join(verification.failures))
 
@@ -99,30 +93,38 @@ def _begin(
     warm: WarmStart | None,
     scatter: float,
 ) -> Run:
-    """Each new attempt draws afresh and guards more widely. The last two make do with paths."""
+    """Each new attempt draws afresh and guards more widely.
+
+    The last two make do with paths, and so does any but the first of a large economy.
+    """
     options = settings.exchange
     worst_case = options.search == "worst-case" and attempt < max(options.restarts - 1, 2)
-    eta = ascent = options.eta or _ETA["worst-case" if worst_case else "paths"]
+    eta = options.eta or _ETA["worst-case" if worst_case else "paths"]
     rng = np.random.default_rng([settings.seed, START, attempt])
     taken = _take_over(economy, settings, warm, eta, rng) if warm and not attempt else None
     problem, policy, visits, known = taken or start(
         economy, settings, eta * 1.3**attempt, rng, scatter
     )
-    if options.eta is None:
-        growth = max(1.0, problem.region.spread(visits.states) / _SPREAD) ** 0.5
-        eta, guard = (
-            max(eta, _ETA["worst-case"] * growth),
-            guard_radius(problem, policy, visits.states),
-        )
-        # A crude forecast needs distant points to stay monotone. A long ascent on top of that
-        # would only inflate its bound.
-        ascent = _SHORT_ASCENT if guard > max(eta, *_ETA.values()) else min(eta, 0.07 * growth)
-        eta = max(eta, guard) * 1.15**attempt
-    run = Run(problem, policy, [], visits, attempt, worst_case, eta, ascent, history)
-    sets = first_points(problem, visits, run.radius, rng, known)
-    states = np.concatenate([visits.states, *(own.visits.states for own in sets)])
-    run = replace(run, policy=fenced(problem, policy, states, eta), sets=sets)
-    return iterate(run, ROUGH, lambda event: None)[0]
+    reaches = (eta, eta) if options.eta else _reaches(problem, policy, visits, eta, attempt)
+    run = Run(problem, policy, [], visits, attempt, worst_case, *reaches, history)
+    if attempt and run.is_large:
+        run = replace(run, worst_case=False)
+    run = replace(run, sets=first_points(problem, visits, run.radius, rng, known))
+    return iterate(run.fenced(), ROUGH, lambda event: None)[0]
+
+
+def _reaches(
+    problem: Problem, policy: Policy, visits: Visits, least: float, attempt: int
+) -> tuple[float, float]:
+    """Eta and the length of the ascent, where the config leaves them open."""
+    spread = float(np.linalg.norm(visits.states.std(0) / problem.region.scale))
+    growth = max(1.0, spread / _SPREAD) ** 0.5
+    eta = max(least, _ETA["worst-case"] * growth)
+    guard = guard_radius(problem, policy, visits.states)
+    # A crude forecast needs distant points to stay monotone. A long ascent on top of that
+    # would only inflate its bound.
+    ascent = _SHORT_ASCENT if guard > max(eta, *_ETA.values()) else min(eta, 0.07 * growth)
+    return max(eta, guard) * 1.15**attempt, ascent
 
 
 def _take_over(

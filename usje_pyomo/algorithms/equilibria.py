@@ -2,73 +2,24 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from typing import TypeVar
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..economy import Economy, Expr
 from ..forecasts.bases import Bases
 from ..formulations.equilibrium import EquilibriumSystem
-from ..solvers.kernel import TOLERANCE
-from ..solvers.lanes import LANES
 from ..solvers.registry import PYOMO_LOCK, Solver
 from ..solvers.system import Sensitivity
+from .policy import Policy
 from .predictor import Predictor
+from .threads import Threads
 
 RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
 _GIVE_UP = 3  # states in a row that the NLP solver fails on, after which it is not asked again
 _SMOOTHING = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
-_WORKER = "usje-worker"
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
-
-
-@dataclass(frozen=True)
-class Policy:
-    """All that decides the equilibrium at a state.
-
-    Attributes
-    ----------
-    centre
-        The initial state.
-    start
-        Where the solve of each state starts.
-    fence
-        While a run is under way, the lowest and highest next states that it trusts. An equilibrium
-        that leads beyond them counts as unsolved. A finished solution has none.
-    smoothing
-        The product of each complementarity's two sides.
-    goal
-        The residual at which the kernel stops.
-    """
-
-    coefficients: np.ndarray
-    parameters: np.ndarray
-    centre: np.ndarray
-    start: Predictor
-    fence: np.ndarray | None = None
-    smoothing: float = 0.0
-    goal: float = TOLERANCE
-
-    @property
-    def scalars(self) -> np.ndarray:
-        return np.concatenate([self.coefficients, self.parameters, [self.smoothing]])
-
-    def moved(self, step: np.ndarray) -> Policy:
-        return replace(self, coefficients=self.coefficients + step)
-
-    def trusts(self, states: np.ndarray) -> np.ndarray:
-        low, high = (-np.inf, np.inf) if self.fence is None else self.fence
-        return np.asarray(((low <= states) & (states <= high)).all(1))
-
-    def starts(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        """Rows x variables."""
-        return self.start(states, shocks)
 
 
 @dataclass(frozen=True)
@@ -110,11 +61,6 @@ class Equilibria:
         return Equilibria(states, shocks, outputs, solved, parts[0].system)
 
 
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix=_WORKER)
-
-
 class EquilibriumSolver:
     """Solves an economy's temporary equilibria under any policy on the given bases.
 
@@ -134,8 +80,9 @@ class EquilibriumSolver:
         self, economy: Economy, bases: Bases, nlp: Solver, accelerate: bool, threads: int
     ) -> None:
         self.system = EquilibriumSystem(economy, bases)
-        self.nlp, self._threads = nlp, threads
+        self.nlp = nlp
         self.uses_kernel = accelerate and self.system.square.obstacle is None
+        self.threads = Threads(threads if self.uses_kernel else 1)  # Pyomo is not thread-safe
         self._indicators = np.eye(len(economy.chain))
         bounds = self.system.square.bounds
         self._bounded = np.flatnonzero(np.isfinite(bounds).any(1))
@@ -155,30 +102,6 @@ class EquilibriumSolver:
     def inputs(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
         return np.hstack([states, self._indicators[shocks]])
 
-    def in_threads(
-        self, work: Callable[[_Item], _Result], items: Sequence[_Item]
-    ) -> Iterator[_Result]:
-        """`work` on each item, in order. Work that is already on a thread stays on it."""
-        nested = threading.current_thread().name.startswith(_WORKER)
-        if nested or len(items) == 1 or self._threads == 1 or not self.uses_kernel:
-            yield from map(work, items)
-            return
-        at_once = 8 * self._threads  # so that an interrupt need not wait for a long queue
-        for first in range(0, len(items), at_once):
-            yield from _pool(self._threads).map(work, items[first : first + at_once])
-
-    def meanwhile(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
-        """Start `work` on a thread, if there are several. Calling the result waits for it."""
-        if self._threads == 1 or not self.uses_kernel:
-            return work
-        return _pool(self._threads).submit(work).result
-
-    def _in_parts(self, work: Callable[[slice], _Result], rows: int) -> list[_Result]:
-        """The parts depend on the rows alone, so that the thread count cannot change a result."""
-        count = 1 if rows < 128 else 2 * (rows // 4096 + 1)
-        ends = [min(rows, -(-rows * i // (count * LANES)) * LANES) for i in range(count + 1)]
-        return list(self.in_threads(work, [slice(*pair) for pair in zip(ends, ends[1:])]))
-
     def solve(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, insist: bool = True
     ) -> Equilibria:
@@ -187,12 +110,14 @@ class EquilibriumSolver:
         outputs = np.zeros((rows, len(self.system.outputs)))
         found = Equilibria(states, shocks, outputs, np.zeros(rows, bool), self.system)
         if self.uses_kernel:
-            self._in_parts(lambda part: self._by_kernel(policy, found.take(part), insist), rows)
+            self.threads.in_parts(
+                lambda part: self._by_kernel(policy, found.take(part), insist), rows
+            )
         if (insist or not self.uses_kernel) and not found.solved.all():
             failures = 0
             for row in np.flatnonzero(~found.solved):
                 one = found.take(slice(row, row + 1))
-                for start in (policy.starts(one.states, one.shocks), self.system.guess[None]):
+                for start in (policy.start(one.states, one.shocks), self.system.guess[None]):
                     if not one.solved[0]:
                         _copy(self.by_nlp(policy, one.states, one.shocks, start), one, slice(None))
                 failures = 0 if _trusted(policy, one)[0] else failures + 1
@@ -202,7 +127,7 @@ class EquilibriumSolver:
 
     def _by_kernel(self, policy: Policy, found: Equilibria, insist: bool) -> None:
         states, shocks = found.states, found.shocks
-        first, converged = self._newton(policy, states, shocks, policy.starts(states, shocks))
+        first, converged = self._newton(policy, states, shocks, policy.start(states, shocks))
         _copy(first, found, slice(None))
         # A root that breaks a variable's bound mostly means that there is no equilibrium.
         hopeless = converged & (not insist)
@@ -214,7 +139,7 @@ class EquilibriumSolver:
             _copy(attempt(policy, states[rows], shocks[rows]), found, rows)
 
     def _smoothed(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
-        starts = policy.starts(states, shocks)
+        starts = policy.start(states, shocks)
         more = [level for level in _SMOOTHING if level > policy.smoothing]
         for smoothing in [*(more if self.system.period.pairs else ()), policy.smoothing]:
             found = self.by_newton(replace(policy, smoothing=smoothing), states, shocks, starts)
@@ -223,7 +148,7 @@ class EquilibriumSolver:
 
     def _scattered(self, policy: Policy, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
         count = len(self.scatter)
-        starts = (policy.starts(states, shocks)[:, None] + self.scatter).reshape(
+        starts = (policy.start(states, shocks)[:, None] + self.scatter).reshape(
             len(states) * count, -1
         )
         found = self.by_newton(policy, states.repeat(count, 0), shocks.repeat(count), starts)
@@ -239,7 +164,7 @@ class EquilibriumSolver:
     def _follow(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, steps: int
     ) -> Equilibria:
-        starts = policy.starts(np.tile(policy.centre, (len(states), 1)), shocks)
+        starts = policy.start(np.tile(policy.centre, (len(states), 1)), shocks)
         for left in np.linspace(1, 0, steps + 1):
             found = self.by_newton(policy, states + left * (policy.centre - states), shocks, starts)
             starts = np.where(found.solved[:, None], found.values, starts)
@@ -335,7 +260,7 @@ class EquilibriumSolver:
                 found.values[part], inputs[part], policy.scalars, weights[which[part]]
             )
 
-        return np.vstack(self._in_parts(work, len(which)))
+        return np.vstack(self.threads.in_parts(work, len(which)))
 
 
 def _trusted(policy: Policy, found: Equilibria) -> np.ndarray:

@@ -14,7 +14,7 @@ from .problem import CHECK, ROUND, Progress, Report, Stall
 from .run import Round, Run
 from .search import search
 from .survey import Survey
-from .swaps import admit, fenced, retire
+from .swaps import admit, retire
 from .time_iteration import ROUGH, Unsettled, time_iteration
 from .verify import Evidence, gather_evidence
 
@@ -26,7 +26,11 @@ _RETIRING = 12  # rounds in which points may be retired; later it would only uns
 def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:
     """Yield the run after each round, and last with fresh evidence that bears out its bounds."""
     while True:
-        _watch(run)
+        if _search_is_endless(run):
+            report(Progress("exchange", "the search keeps finding new peaks: going on without it"))
+            run = replace(run, worst_case=False)
+        else:
+            _watch(run)
         run, evidence = _round(run, report)
         yield run, evidence
         if evidence is not None:
@@ -36,16 +40,14 @@ def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:
 def fresh_evidence(run: Run) -> Evidence:
     problem = run.problem
     seed = [problem.settings.seed, CHECK, run.attempt, len(run.history)]
-    policy, bounds = replace(run.policy, fence=None), levels(problem, run.sets)
+    policy, bounds = run.unfenced().policy, levels(problem, run.sets)
     periods = problem.effort.verify_periods
     return gather_evidence(problem, policy, bounds, periods, seed, run.worst_case, impatient=True)
 
 
 def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
     problem, options = run.problem, run.problem.settings.verify
-    states = np.concatenate([run.visits.states, *(own.visits.states for own in run.sets)])
-    run = replace(run, policy=fenced(problem, run.policy, states, run.eta))
-    run, surveys = _look(run, problem.random(ROUND, run.attempt, len(run.history)), report)
+    run, surveys = _look(run.fenced(), problem.random(ROUND, run.attempt, len(run.history)), report)
     evidence, retired = None, 0
     if (
         max(seen.worst for seen in surveys) <= 1 + (options.ratio - 1) * 0.75
@@ -54,7 +56,7 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         and not wants_terms(run, 1.0)
     ):
         for _ in range(3):
-            run, count = (run, 0) if _replay_is_dear(run) else _retire(run, report)
+            run, count = (run, 0) if run.is_large else _retire(run, report)
             (run, settled), retired = iterate(run, 0.0, report), retired + count
             if not count:
                 break
@@ -92,20 +94,20 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
     paths = Paths(problem, policy, run.visits, for_paths)
     # A few periods bring the states that the last policy visited to those that this one does.
     roots = paths.skip(4, insist=False)
-    first = Visits.join([at_centre(problem, policy, 1, for_search)] * problem.shocks)
-    first = replace(first, shocks=np.arange(problem.shocks))  # any shock may come first
 
     def walk() -> None:
-        for step in paths.walk(-(-problem.effort.periods // len(roots)), insist=False):
+        for step in paths.walk(-(-run.periods // len(roots)), insist=False):
             surveys[0].add(*step)
             if surveys[0].exceeded > _ENOUGH * bounds.size:
                 break
 
     report(Progress("paths and search"))
     if run.worst_case:
-        walked = problem.solver.meanwhile(walk)
+        walked = problem.solver.threads.meanwhile(walk)
         surveys.append(Survey(problem, bounds))
-        for step in search(problem, policy, Visits.join([roots, first]), for_search, final=False):
+        first = Visits.join([at_centre(problem, policy, 1, for_search)] * problem.shocks)
+        first = replace(first, shocks=np.arange(problem.shocks))  # any shock may come first
+        for step in search(problem, policy, Visits.join([roots, first]), for_search, bounds):
             surveys[1].add(*step)
         walked()
     else:
@@ -118,10 +120,10 @@ def _improve(run: Run, surveys: list[Survey], report: Report) -> Run:
     crowded = surveys[0].exceeded > 5 * problem.settings.verify.share * surveys[0].states
     tolerance = ROUGH if worst > 1.1 else 1e-5 if crowded else 1e-3
     # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
+    radius = run.radius
     for _ in range(3 if crowded and worst < 1.02 and problem.solver.uses_kernel else 1):
         report(Progress("exchange"))
-        ascent = min(run.ascent, run.radius)
-        sets = admit(problem, run.policy, run.sets, surveys, run.radius, ascent)
+        sets = admit(problem, run.policy, run.sets, surveys, radius, min(run.ascent, radius))
         run, _ = iterate(replace(run, sets=sets), tolerance, report)
     # Bounds still rise while errors are far over them, so terms are added with room to spare.
     if wants_terms(run, 0.9 if worst > 1.1 else 1.0):
@@ -151,16 +153,20 @@ def _retire(run: Run, report: Report) -> tuple[Run, int]:
 def _time_to_retire(run: Run) -> bool:
     """Early on, while the visited set still moves, and then for as long as it finds any."""
     done = len(run.rounds)
-    if _replay_is_dear(run):
+    if run.is_large:
         return done == 4
     return done in (2, 4) or (done > 0 and run.rounds[-1].retired > 0)
 
 
-def _replay_is_dear(run: Run) -> bool:
-    """Whether playing the extremal points' histories again costs more than a round's look."""
-    problem = run.problem
-    solves = (problem.bases.size + len(run.sets)) * problem.economy.memory
-    return solves > 5 * problem.effort.periods
+def _search_is_endless(run: Run) -> bool:
+    """Whether only the search holds up a run that is too large to start again."""
+    rounds = run.rounds
+    return (
+        run.worst_case
+        and run.is_large
+        and sum(line.terms == rounds[-1].terms for line in rounds) >= 2 * _PATIENCE
+        and not any(line.exceeded or line.unsolved for line in rounds[-3:])
+    )
 
 
 def _watch(run: Run) -> None:

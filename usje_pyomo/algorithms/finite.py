@@ -25,7 +25,7 @@ def build(run: Run) -> Any:
     points, _ = extremal_visits(run.sets, pins=True)
     found = problem.solver.solve(policy, points.states, points.shocks)
     values = np.where(
-        found.solved[:, None], found.values, policy.starts(points.states, points.shocks)
+        found.solved[:, None], found.values, policy.start(points.states, points.shocks)
     )
     fits, first = [], 0
     for own in run.sets:
@@ -53,7 +53,7 @@ def solve_finite(run: Run, report: Report) -> Result:
                 if len(run.history) >= last_round:
                     raise Stall("bounds are still exceeded; raise exchange.max_rounds")
     except Stall as stall:
-        return Result(replace(run, policy=replace(run.policy, fence=None)), None, str(stall))
+        return Result(run.unfenced(), None, str(stall))
 
 
 def _settle(run: Run, report: Report) -> Run:
@@ -72,11 +72,8 @@ def _settle(run: Run, report: Report) -> Run:
         sets: list[PointSet] = []
         residual, violated = 0.0, 0
         for own, bound, equilibria in zip(run.sets, bounds, found):
-            errors, (rows, signs, _) = (
-                equilibria.errors[:, own.variable],
-                own.certificate(pins=True),
-            )
-            tolerance = tolerances[own.variable]
+            errors, tolerance = equilibria.errors[:, own.variable], tolerances[own.variable]
+            rows, signs, _ = own.certificate(pins=True)
             miss = np.abs(errors[rows] - signs * bound).max()
             if not miss <= tolerance:
                 raise Stall(f"{problem.nlp.description} left the finite system at {miss:.1e}")

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ..formulations.minimax import Fit
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
+from .policy import Policy
 from .problem import Problem
 
 
@@ -26,11 +27,11 @@ class Linearisation:
         self, problem: Problem, policy: Policy, fits: list[Fit], found: Equilibria
     ) -> None:
         self._bases, counts = problem.bases, [len(fit.points) for fit in fits]
-        self._in_threads = problem.solver.in_threads
+        self._threads = problem.solver.threads
         self.variables = np.repeat(np.arange(len(fits)) // problem.shocks, counts)
         self._sizes = problem.system.forecast_sizes[self.variables]
-        self._to_coefficients = sparse.block_diag([fit.response[:-1] for fit in fits], "csr")
-        self._to_levels = sparse.block_diag([fit.response[-1:] for fit in fits], "csr")
+        self._to_coefficients = _diagonal([fit.response[:-1] for fit in fits])
+        self._to_levels = _diagonal([fit.response[-1:] for fit in fits])
         slopes = problem.solver.responses(policy, found, self.variables)
         self.defined = bool(np.isfinite(slopes).all())
         slopes = np.nan_to_num(slopes).reshape(-1, problem.variables, problem.shocks)
@@ -60,7 +61,7 @@ class Linearisation:
         if slopes.size < 250_000:  # too small to be worth waking threads for
             return part(slice(None))
         blocks = [slice(first, first + 1024) for first in range(0, len(design), 1024)]
-        return np.concatenate(list(self._in_threads(part, blocks)))
+        return np.concatenate(list(self._threads.map(part, blocks)))
 
     def _apply_transposed(self, scaled: np.ndarray) -> np.ndarray:
         weights, table = scaled.ravel() / self._sizes, np.empty(self._shape)
@@ -78,3 +79,7 @@ class Linearisation:
         )
         change = scaled * self._sizes
         return self._to_coefficients @ change, self._to_levels @ change, status == 0
+
+
+def _diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
+    return sparse.block_diag([sparse.coo_array(block) for block in blocks], "csr")

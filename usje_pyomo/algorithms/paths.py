@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
+from .policy import Policy
 from .problem import UNBORN, Problem
 
 

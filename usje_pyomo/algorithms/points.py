@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import SolveError
 from ..formulations.minimax import Design, Fit, refit, solve_minimax
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Visits
+from .policy import Policy
 from .problem import Problem, Stall
 
 

@@ -13,7 +13,8 @@ from ..forecasts.bases import Bases
 from ..formulations.minimax import Design
 from ..solvers.kernel import TOLERANCE
 from ..solvers.registry import Solver, find_solver
-from .equilibria import EquilibriumSolver, Policy
+from .equilibria import EquilibriumSolver
+from .policy import Policy
 from .region import Region
 from .settings import Effort, Settings
 

@@ -9,7 +9,7 @@ from ..errors import InputError
 
 
 class Region:
-    """The polyhedron of feasible states. Distances are Euclidean, in each state's own scale."""
+    """The polyhedron of feasible states. A step is a change of state in the units of distance."""
 
     def __init__(self, economy: Economy) -> None:
         table = np.array([(s.guess, s.lower, s.upper, s.scale) for s in economy.states.values()])
@@ -27,9 +27,18 @@ class Region:
         if (np.abs(values[:, 0] + normals @ steps[-1] - values[:, -1]) > 1e-9 * lengths).any():
             raise InputError("The economy's feasible() must return expressions that are linear.")
         self._normals, self._offsets = normals / lengths[:, None], values[:, 0] / lengths
+        squares, axes = np.linalg.eigh(economy._metric())
+        self._to_steps, self._from_steps = (axes * squares**p @ axes.T for p in (0.5, -0.5))
+
+    def steps(self, changes: np.ndarray) -> np.ndarray:
+        return changes / self.scale @ self._to_steps
+
+    def slopes(self, gradients: np.ndarray) -> np.ndarray:
+        """Gradients by the state, as gradients by a step."""
+        return gradients * self.scale @ self._from_steps
 
     def distance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.linalg.norm((a - b) / self.scale, axis=-1)
+        return np.linalg.norm(self.steps(a - b), axis=-1)
 
     def spread(self, states: np.ndarray) -> float:
         """The root mean square distance from the states' mean."""
@@ -63,11 +72,11 @@ class Region:
         return self.project(states)
 
     def move(self, states: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Feasible `states` moved by `steps` (in scaled units), sliding along any face they meet.
-
-        A projection onto a convex set that holds the start never lengthens the step.
-        """
-        moved = self.project(states + steps * self.scale)
+        """Feasible `states` moved by no more than `steps`, sliding along any face they meet."""
+        moved = self.project(states + steps @ self._from_steps * self.scale)
+        wanted, taken = np.linalg.norm(steps, axis=1), self.distance(moved, states)
+        far = taken > wanted + 1e-9
+        moved[far] = states[far] + (moved - states)[far] * (wanted[far] / taken[far])[:, None]
         return np.where((self.violation(moved) > 1e-13)[:, None], states, moved)
 
     def jitter(self, states: np.ndarray, radius: float, rng: np.random.Generator) -> np.ndarray:
@@ -78,7 +87,7 @@ class Region:
 
     def nearest(self, states: np.ndarray, sample: np.ndarray) -> np.ndarray:
         """The row of `sample` that is closest to each state."""
-        a, b = ((x - sample[0]) / self.scale for x in (states, sample))
+        a, b = (self.steps(x - sample[0]) for x in (states, sample))
         squares = (b**2).sum(1)
         blocks = np.array_split(a, len(a) // 512 + 1)
         return np.concatenate([(squares - 2 * block @ b.T).argmin(1) for block in blocks])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .equilibria import Policy
+import numpy as np
+
 from .paths import Visits
 from .points import PointSet
+from .policy import Policy
 from .problem import Problem
+from .swaps import fenced
 from .verify import Verification
 
 
@@ -52,6 +55,27 @@ class Run:
     def radius(self) -> float:
         """Eta, unless the visited states spread less. Without risk that leaves a single point."""
         return min(self.eta, self.problem.region.spread(self.visits.states))
+
+    @property
+    def periods(self) -> int:
+        """Of a round's paths."""
+        effort = self.problem.effort
+        return effort.periods if self.worst_case else effort.periods_alone
+
+    @property
+    def is_large(self) -> bool:
+        """Whether playing the extremal points' histories again costs more than several rounds."""
+        problem = self.problem
+        points = problem.bases.size + problem.variables * problem.shocks
+        return points * problem.economy.memory > 5 * self.periods
+
+    def fenced(self) -> Run:
+        """With a policy that is trusted a little beyond the visited states and the points."""
+        states = np.concatenate([self.visits.states, *(own.visits.states for own in self.sets)])
+        return replace(self, policy=fenced(self.problem, self.policy, states, self.eta))
+
+    def unfenced(self) -> Run:
+        return replace(self, policy=replace(self.policy, fence=None))
 
 
 @dataclass(frozen=True)

@@ -3,37 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Visits
+from .policy import Policy
 from .problem import Problem
-from .steering import Steering
+from .steering import SHORT_HORIZON, Steering, Step, Visit
 
 _CLIMBS = 2
 _WIDEST = 40_000  # states solved at one depth
-
-
-Step = tuple[Visits, Equilibria]
+_ASTRAY = 2.5  # times a bound
 
 
 def search(
-    problem: Problem, policy: Policy, roots: Visits, rng: np.random.Generator, final: bool = True
+    problem: Problem,
+    policy: Policy,
+    roots: Visits,
+    rng: np.random.Generator,
+    bounds: np.ndarray | None = None,
 ) -> Iterator[Step]:
     """Yield states that can be reached from `roots`, chosen to make errors large.
 
     A beam search sees the errors as they are, but only a shock or two ahead. Steering sees far
     ahead, but only to first order. So a beam finds states with large errors, steering goes as far
     as it can up their gradients, and the beam goes on from both. A rich basis errs most in far
-    corners, so its beam goes deep, as does that of a `final` search, which also insists on solving.
+    corners, so its beam goes deep. An economy that is slow to forget strays furthest in a spell of
+    one shock that outlasts any beam, so it is also taken through those.
+
+    A round passes its `bounds`, and the search does not go on from a state far over them: wrong
+    forecasts lead to states that right ones never reach, and those would wreck the fits. Without
+    them it is a verification's search, which always goes deep and insists on solving.
     """
-    insist, deep = final, final or problem.bases.largest > 20
-    step = roots, problem.solver.solve(policy, roots.states, roots.shocks, insist)
+    final = bounds is None
+    most = None if bounds is None else _ASTRAY * (bounds.T + problem.noise)
+
+    def visit(visits: Visits) -> Generator[Step, None, Step]:
+        found = problem.solver.solve(policy, visits.states, visits.shocks, insist=final)
+        yield visits, found
+        if most is not None:
+            astray = (np.abs(found.errors) > most[found.shocks]).any(1)
+            found = replace(found, solved=found.solved & ~astray)
+        return visits, found
+
+    step = roots, problem.solver.solve(policy, roots.states, roots.shocks, insist=final)
     if not step[1].solved.any():
         return
     steering, directions = Steering(problem, policy, *step), _directions(problem, roots.states, rng)
-    step = yield from _beam(problem, policy, step, directions, 6, insist)
+    step = yield from _beam(problem, visit, step, directions, 6)
     ends = [step]
     for _ in range(_CLIMBS if problem.solver.uses_kernel else 0):
         targets, variables = _targets(problem, step[1], rng)
@@ -41,16 +60,33 @@ def search(
             break
         signs = np.sign(targets.errors[np.arange(len(variables)), variables])[:, None]
         slopes = problem.solver.error_gradients(policy, targets, variables) * problem.region.scale
-        for step in steering.walk(signs * np.nan_to_num(slopes), targets.shocks, rng, insist):
-            yield step
+        walk = steering.walk(visit, signs * np.nan_to_num(slopes), targets.shocks, rng)
+        step = (yield from walk) or step
         ends.append(step)
+    depth = 16 if final or problem.bases.largest > 10 else 8
+    if steering.horizon > SHORT_HORIZON and problem.solver.uses_kernel:
+        ends += yield from _spells(problem, visit, step, steering.horizon, rng)
     visits, found = zip(*ends)
     step = Visits.join(list(visits)), Equilibria.join(found)
-    yield from _beam(problem, policy, step, directions, 16 if deep else 8, insist)
+    yield from _beam(problem, visit, step, directions, depth)
+
+
+def _spells(
+    problem: Problem, visit: Visit, step: Step, horizon: int, rng: np.random.Generator
+) -> Generator[Step, None, list[Step]]:
+    """From each state, a spell of one shock, of a random length. Returns their last states."""
+    (here, found), ends = step, []
+    shocks = rng.integers(problem.shocks, size=len(here))
+    lengths = rng.integers(horizon // 2, 3 * horizon // 2, size=len(here))
+    while (going := found.solved & problem.allowed[here.shocks, shocks] & (lengths > 0)).any():
+        shocks, lengths = shocks[going], lengths[going] - 1
+        here, found = yield from visit(here.take(going).after(found.take(going), shocks))
+        ends.append((here.take(lengths == 0), found.take(lengths == 0)))
+    return ends
 
 
 def _beam(
-    problem: Problem, policy: Policy, step: Step, directions: np.ndarray, depth: int, insist: bool
+    problem: Problem, visit: Visit, step: Step, directions: np.ndarray, depth: int
 ) -> Generator[Step, None, Step]:
     """Each depth tries every next shock at every state of the beam. Returns the last depth.
 
@@ -69,10 +105,10 @@ def _beam(
         families, shocks = np.nonzero(problem.allowed[beam.shocks[rows]] & found.solved[rows, None])
         if not len(families):
             break
-        beam = beam.take(rows[families]).after(found.take(rows[families]), shocks)
-        found = problem.solver.solve(policy, beam.states, beam.shocks, insist)
-        yield (step := (beam, found))
-    return step
+        beam, found = yield from visit(
+            beam.take(rows[families]).after(found.take(rows[families]), shocks)
+        )
+    return beam, found
 
 
 def _targets(

@@ -69,6 +69,7 @@ class Effort:
 
     points: int  # of each fit
     periods: int  # of each round's paths
+    periods_alone: int  # the same, with no search beside them
     chains: int  # paths that run side by side
     directions: int  # in which the search keeps the furthest state
     verify_periods: int
@@ -85,9 +86,8 @@ class Effort:
             )
         entries = points * (bases.size // max(1, min(map(len, bases.terms)))) * dimensions
         limits.require(entries, limits.POINT_ENTRIES, "numbers in points", "Lower exchange.points.")
-        usual = 120_000 if settings.exchange.search == "worst-case" else 300_000
-        periods = settings.exchange.periods or (usual if kernel else 300)
-        verified = settings.verify.periods or (1_000_000 if kernel else 1_000)
+        periods, verified = settings.exchange.periods, settings.verify.periods
         if kernel:
-            return cls(points, periods, 2048, min(24 * dimensions, 240), verified, 8192)
-        return cls(points, periods, 12, 2 * dimensions, verified, 60)
+            paths = periods or 120_000, periods or 300_000, 2048
+            return cls(points, *paths, min(24 * dimensions, 240), verified or 1_000_000, 8192)
+        return cls(points, periods or 300, periods or 300, 12, 2 * dimensions, verified or 1000, 60)

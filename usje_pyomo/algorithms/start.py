@@ -13,8 +13,9 @@ import numpy as np
 
 from ..economy import Economy
 from ..forecasts.families import choose_bases, linear_bases
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Paths, Visits, at_centre
+from .policy import Policy
 from .problem import Problem, Stall
 from .settings import Settings
 from .swaps import fenced
@@ -78,7 +79,7 @@ def _on_box(
     shares = rng.beta(0.5, 0.5, (10 * count, len(region.lower)))  # denser towards the faces
     draws = region.lower + shares * (region.upper - region.lower)
     draws = region.move(
-        np.tile(region.centre, (len(draws), 1)), (draws - region.centre) / region.scale
+        np.tile(region.centre, (len(draws), 1)), region.steps(draws - region.centre)
     )
     draws = draws[np.argsort(draws[:, 0])]
     leverage = sum(
@@ -161,7 +162,7 @@ def regress(problem: Problem, policy: Policy, cloud: np.ndarray) -> Policy:
                 break
             policy = best
             continue
-        misses = np.where(solved, found.values - policy.starts(found.states, found.shocks), 0)
+        misses = np.where(solved, found.values - policy.start(found.states, found.shocks), 0)
         start = policy.start.corrected(cloud, misses.reshape(problem.shocks, len(cloud), -1))
         policy = replace(policy, start=start)
         if gap < least:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Visits
+from .policy import Policy
 from .problem import Problem
+
+SHORT_HORIZON = 24  # periods
+Step = tuple[Visits, Equilibria]
+Visit = Callable[[Visits], Generator[Step, None, Step]]  # yields a step; returns what may go on
 
 
 class Steering:
@@ -20,18 +25,32 @@ class Steering:
     """
 
     def __init__(self, problem: Problem, policy: Policy, roots: Visits, found: Equilibria) -> None:
-        self._problem, self._policy = problem, policy
+        self._problem = problem
         self._roots, found = roots.take(found.solved), found.take(found.solved)
         scale, shocks = problem.region.scale, np.eye(problem.shocks)[found.shocks]
         known = np.hstack([(found.states - policy.centre) / scale, shocks])
         ahead = (found.next_states(found.shocks) - policy.centre) / scale
         model = np.linalg.lstsq(known, ahead, rcond=1e-4)[0]
         self._dynamics, self._pushes = model[: len(scale)].T, model[len(scale) :].T
+        self.horizon = self._horizon(max(problem.economy.memory // 3, 2))
+
+    def _horizon(self, most: int) -> int:
+        """The periods to plan for: until a shock's effect has all but died out."""
+        effects = self._pushes - self._pushes.mean(1, keepdims=True)
+        negligible = 0.03 * np.linalg.norm(effects)
+        for period in range(most):
+            if period >= SHORT_HORIZON and np.linalg.norm(effects) <= negligible:
+                return period
+            effects = np.clip(self._dynamics @ effects, -1e100, 1e100)
+        return most
 
     def walk(
-        self, directions: np.ndarray, last: np.ndarray, rng: np.random.Generator, insist: bool
-    ) -> Iterator[tuple[Visits, Equilibria]]:
-        """Follow a plan for each direction (in scaled units) that ends in the shock `last`."""
+        self, visit: Visit, directions: np.ndarray, last: np.ndarray, rng: np.random.Generator
+    ) -> Generator[Step, None, Step | None]:
+        """Follow a plan for each direction (in scaled units) that ends in the shock `last`.
+
+        Returns the last step, if there was any.
+        """
         problem = self._problem
         plans = self._plan(directions, last)
         order = rng.permutation(len(self._roots))
@@ -40,14 +59,15 @@ class Steering:
         plans = plans[:, counts[plans[0]] > 0]
         picks = (np.cumsum(counts) - counts)[plans[0]] + rng.integers(counts[plans[0]])
         here = self._roots.take(order[picks])
-        for step in range(len(plans)):
+        step = None
+        for period in range(1, len(plans) + 1):
             if not len(here):
-                return
-            found = problem.solver.solve(self._policy, here.states, here.shocks, insist)
-            yield here, found
-            if step + 1 < len(plans):
-                here = here.after(found, plans[step + 1]).take(found.solved)
+                break
+            _, found = step = yield from visit(here)
+            if period < len(plans):
+                here = here.after(found, plans[period]).take(found.solved)
                 plans = plans[:, found.solved]
+        return step
 
     def _plan(self, directions: np.ndarray, last: np.ndarray) -> np.ndarray:
         """Periods x directions. Directions whose last shock no sequence leads to are left out."""
@@ -55,7 +75,7 @@ class Steering:
         barred = np.where(problem.allowed, 0.0, -np.inf)
         value = np.where(np.arange(problem.shocks) == last[:, None], 0.0, -np.inf)
         choices = []
-        for _ in range(max(problem.economy.memory // 3, 2)):
+        for _ in range(self.horizon):
             options = barred + value[:, None, :]
             choices.append(options.argmax(2))
             value = options.max(2) + directions @ self._pushes

@@ -100,6 +100,13 @@ class Survey:
         """All suspects, and the last states seen: after a search, those furthest out."""
         return [*self._latest, *(visits for visits, _ in self._suspects)]
 
+    def worst_ratios(self) -> np.ndarray:
+        """Variables x shocks: each fit's largest error over its bound, if it has a suspect."""
+        worst = np.zeros(self._inverse.shape)
+        for visits, ratios in self._suspects:
+            np.maximum.at(worst, visits.shocks, ratios)
+        return worst.T
+
     def worst_of_each(self, count: int) -> dict[tuple[int, int], Visits]:
         """By (variable, shock): up to `count` states with large errors that lie far apart.
 
@@ -112,7 +119,7 @@ class Survey:
         for (shock, variable), threshold in np.ndenumerate(self._threshold):
             rows = np.flatnonzero((visits.shocks == shock) & (ratios[:, variable] > threshold))
             if len(rows):
-                states = visits.states[rows] / self._problem.region.scale
+                states = self._problem.region.steps(visits.states[rows])
                 picks = _far_apart(states, ratios[rows, variable] - _NEAR, count)
                 chosen[variable, shock] = visits.take(rows[picks])
         return chosen

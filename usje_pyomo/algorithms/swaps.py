@@ -8,14 +8,15 @@ import numpy as np
 
 from ..formulations.minimax import repin
 from .ascent import climb
-from .equilibria import Policy
 from .paths import Visits, replay
 from .points import PointSet, best_fit, extremal_visits
+from .policy import Policy
 from .problem import Problem
 from .survey import OUTERMOST, Survey, outermost_rows
 
 REACH = 0.8  # of eta. The rest is room for a visited state to drift as the policy changes.
 _GUARDS = 40_000
+_SAFE = 0.98  # of a bound
 
 
 def first_points(
@@ -77,9 +78,15 @@ def admit(
     """Climb from the surveys' worst states, and offer the results to every fit of their shock.
 
     One solve gives the errors of all variables, so each fit is offered the others' points too.
+    Once few fits come near their bounds, the others are left alone: every refit moves the far
+    corners of the visited set, and brings up new peaks there.
     """
+    unsettled = np.max([seen.worst_ratios() for seen in surveys], axis=0) > _SAFE
+    if not 0 < unsettled.mean() <= 0.25:
+        unsettled[:] = True
     count = min(problem.bases.largest + 1, 24)
-    entries = [(k, own) for seen in surveys for (k, _), own in seen.worst_of_each(count).items()]
+    worst = (pair for seen in surveys for pair in seen.worst_of_each(count).items())
+    entries = [(k, own) for (k, shock), own in worst if unsettled[k, shock]]
     new = rim(problem, Visits.join([part for seen in surveys for part in seen.outermost]), radius)
     if entries:
         variables = np.repeat([k for k, _ in entries], [len(own) for _, own in entries])
@@ -100,12 +107,12 @@ def admit(
         ends, places = np.cumsum([len(own.visits) for own in owns]), problem.bases.places
         return [
             _select(problem, own, rows, pool, design[:, places[k]], errors[:, k])
-            if found.solved[rows].all()
+            if unsettled[k, shock] and found.solved[rows].all()
             else own
             for k, (own, rows) in enumerate(zip(owns, np.split(place, ends)))
         ]
 
-    by_shock = list(problem.solver.in_threads(offer, range(problem.shocks)))
+    by_shock = list(problem.solver.threads.map(offer, range(problem.shocks)))
     return [own[k] for k in range(problem.variables) for own in by_shock]
 
 
@@ -113,7 +120,7 @@ def _guards(problem: Problem, policy: Policy, surveys: list[Survey], reach: floa
     """Many outlying states, moved outwards. They show where a refit would overshoot next."""
     seen = Visits.join([part for survey in surveys for part in survey.remembered()])
     seen = seen.take(slice(None, None, len(seen) // _GUARDS + 1))
-    outward = (seen.states - policy.centre) / problem.region.scale
+    outward = problem.region.steps(seen.states - policy.centre)
     outward *= reach / (np.linalg.norm(outward, axis=1, keepdims=True) + 1e-300)
     return replace(seen, states=problem.region.move(seen.states, outward))
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formulations.minimax import Fit
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .linearisation import Linearisation
 from .points import PointSet, best_fit, drop_unsolved, solve_points
+from .policy import Policy
 from .problem import Problem, Stall
 
 EXACT = 2e-12  # of a variable's size: the gap of a converged fit

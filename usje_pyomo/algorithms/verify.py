@@ -10,9 +10,10 @@ from scipy import special
 
 from ..errors import SolveError
 from ..formulations.minimax import Design, solve_minimax
-from .equilibria import Equilibria, Policy
+from .equilibria import Equilibria
 from .paths import Paths, Visits, at_centre
 from .points import PointSet, extremal_visits, levels, solve_points
+from .policy import Policy
 from .problem import Problem
 from .search import search
 from .settings import VerifyOptions
@@ -78,10 +79,6 @@ class Verification:
     @property
     def passed(self) -> bool:
         return not self.failures
-
-    @property
-    def scope(self) -> str:
-        return "paths" if self.searched_ratio is None else "worst-case"
 
 
 @dataclass(frozen=True)
@@ -150,13 +147,13 @@ def gather_evidence(
     def walk(piece: tuple[int, list[int]]) -> tuple[Tally, Survey, Visits]:
         return walk_piece(problem, policy, bounds, *piece)
 
-    (tally, survey, visits), *second = problem.solver.in_threads(walk, near[:2])
+    (tally, survey, visits), *second = problem.solver.threads.map(walk, near[:2])
     searched = None
     if worst_case:
         searched, rng = Survey(problem, bounds), np.random.default_rng([*seed, 2])
         for step in search(problem, problem.for_errors(policy, bounds), visits, rng):
             searched.add(*step)
-    for batch in (second, problem.solver.in_threads(walk, near[2:])):
+    for batch in (second, problem.solver.threads.map(walk, near[2:])):
         for more, seen, _ in batch:
             tally += more
             survey.absorb(seen)
@@ -209,11 +206,9 @@ def _by_nlp(problem: Problem, policy: Policy, selected: Equilibria) -> Equilibri
     if not problem.solver.uses_kernel or not selected.solved.all():
         return selected
     states, shocks = selected.states, selected.shocks
-    starts, together = (
-        selected.values + 1e-8 * problem.system.sizes,
-        int(len(states) ** 0.5 / 3) + 1,
-    )
-    found = problem.solver.by_nlp(policy, states, shocks, starts, min(together, 12))
+    starts = selected.values + 1e-8 * problem.system.sizes
+    together = min(int(len(states) ** 0.5 / 3) + 1, 12)
+    found = problem.solver.by_nlp(policy, states, shocks, starts, together)
     if len(left := np.flatnonzero(~found.solved)):
         again = problem.solver.by_nlp(policy, states[left], shocks[left], starts[left])
         found.outputs[left], found.solved[left] = again.outputs, again.solved

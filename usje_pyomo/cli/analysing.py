@@ -150,7 +150,7 @@ def multiplicity(
     run_code: RunCode = False,
 ) -> None:
     """Say whether a solution is locally isolated, and search for others."""
-    from ..algorithms.driver import one_blas_thread
+    from ..algorithms.threads import one_blas_thread
     from ..analysis.multiplicity import other_equilibria
 
     solution = _open(folder, run_code)

@@ -67,7 +67,7 @@ def _apart(job: Callable[..., Figures], arguments: tuple, cold: bool) -> Figures
 
 
 def _with_memory(job: Callable[..., Figures], arguments: tuple) -> Figures:
-    from ..algorithms.driver import one_blas_thread
+    from ..algorithms.threads import one_blas_thread
 
     with one_blas_thread():
         figures = job(*arguments)
@@ -127,7 +127,7 @@ def _state(folder: Path) -> Figures:
     run = load(folder, {"solvers.threads": 1, "solvers.nlp": "casadi_ipopt"})._run
     solver, policy, many = run.problem.solver, run.policy, sample(run, stream(0), 50_000)
     few = many.take(slice(200))
-    starts = policy.starts(few.states, few.shocks)
+    starts = policy.start(few.states, few.shocks)
     theirs = solver.by_nlp(policy, few.states, few.shocks, starts)
     kernel = _best(lambda: solver.solve(policy, many.states, many.shocks)) / len(many.shocks)
     ipopt = _best(lambda: solver.by_nlp(policy, few.states, few.shocks, starts), 3) / 200

@@ -76,7 +76,7 @@ def _kernel_works() -> bool:
     solver = Problem(config.economy, linear_bases(config.economy), config.settings).solver
     state, shock = solver.system.centre[None], np.zeros(1, int)
     policy = solver.first_policy(np.array([1.0, 0.3, 0.9, 0.3]), state, cells=1)
-    start = policy.starts(state, shock)
+    start = policy.start(state, shock)
     ours, theirs = (
         solve(policy, state, shock, start) for solve in (solver.by_newton, solver.by_nlp)
     )

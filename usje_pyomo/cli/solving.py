@@ -126,8 +126,8 @@ def finite(
     run_code: RunCode = False,
 ) -> None:
     """Take a rough solution to an exact one, through the Pyomo model of Lemma 1's finite system."""
-    from ..algorithms.driver import one_blas_thread
     from ..algorithms.finite import solve_finite
+    from ..algorithms.threads import one_blas_thread
     from ..api import claim, finish, load
 
     # A rough solution is often one that was cut short, so that limit is not taken over.

@@ -18,6 +18,8 @@ from .collateral import collateral_faces, declare_collateral
 from .life_cycle import Budget, LifeCycle
 from .olg_start import RisklessStart
 
+_PROPENSITY = 0.2  # to consume. Where an age has less, its bonds count for less in distances.
+
 
 class ExchangeOLG(LifeCycle):
     """Cohorts with random endowments (shocks x ages) who trade `assets`.
@@ -248,6 +250,20 @@ class ExchangeOLG(LifeCycle):
             for gradient, least in self._constraints(a)
             if a == self.ages - 1 or np.count_nonzero(gradient) > 1  # the rest are bounds
         ]
+
+    def _metric(self) -> np.ndarray:
+        """Over a long life, a bond counts by what it does to consumption.
+
+        A forecast's small bias adds up over the years, so every refit shifts the holdings of the
+        young by much more than it shifts consumption. Points must lie that far out. But many such
+        changes must not add up on the oldest, who hold the rest and cannot spread it over time.
+        """
+        metric, count = super()._metric(), len(self.assets)
+        for j in (j for j, asset in enumerate(self.assets) if isinstance(asset, Bond)):
+            weights = np.minimum(self.start.plan.propensity[1:-1] / _PROPENSITY, 1.0) ** 2
+            on_sum = max(0.25 - 2 / (1 / weights).sum(), 0.0)  # zero up to ten unweighted ages
+            metric[j::count, j::count] = np.diag(weights) + on_sum
+        return metric
 
     def budget(self, block: Any, age: int) -> Budget:
         held = [block.holding[self._index(asset, age)] for asset in self.assets]

@@ -73,8 +73,10 @@ def _body(rows: list[_Row], square: bool) -> list[_Row]:
         raise InputError("it holds no numbers. Write a row per shock, and a column per age.")
     first, last = places[0], places[-1]
     width = max(len(row.cells) for row in rows[first : last + 1])
-    for row in rows[last + 1 :] + rows[:first]:  # a lone number in the first cell may be a title
-        if row.numbers and (row.line > rows[last].line or sum(map(bool, row.cells)) > 2):
+    # A lone number may be part of a title, which is short and stands above any header.
+    wide = next((i for i, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 2), first)
+    for row in rows[wide:first] + rows[last + 1 :]:
+        if row.numbers:
             raise InputError(f"line {row.line} has fewer numbers than the others. Fill every cell.")
     body = [_Row(r.line, r.cells + [""] * (width - len(r.cells))) for r in rows[first : last + 1]]
     headers = [row.cells for row in rows[:first] if sum(map(bool, row.cells)) >= max(2, width - 2)]
@@ -134,9 +136,13 @@ def _without_labels(body: list[_Row], headers: list[list[str]], square: bool) ->
         labels, kept = [row.cells[kept[0]] for row in body], kept[1:]
     if not kept:
         raise InputError("it holds labels, but no numbers.")
+    rows = _order(labels) if labels else range(len(body))
     if headers:
-        kept = [kept[i] for i in _order([headers[0][j] for j in kept])]
-    body = [body[i] for i in _order(labels)] if labels else body
+        columns = _order(names := [headers[0][j] for j in kept])
+        if square and labels:
+            columns = _matching(names, [labels[i] for i in rows]) or columns
+        kept = [kept[i] for i in columns]
+    body = [body[i] for i in rows]
     return [_Row(row.line, [row.cells[j] for j in kept]) for row in body]
 
 
@@ -180,6 +186,17 @@ def _order(names: Sequence[str]) -> list[int]:
     if len(set(numbers)) < len(names):
         return list(range(len(names)))
     return np.argsort(numbers).tolist()
+
+
+def _matching(columns: list[str], rows: list[str]) -> list[int] | None:
+    """The column of each row, if both name the same shocks, as "from boom" and "to Boom" do."""
+    across, down = (
+        [re.sub(r"^(from|to)[\W_]+", "", name.casefold()) for name in names]
+        for names in (columns, rows)
+    )
+    if not sorted(across) == sorted(down) == sorted(set(down)):
+        return None
+    return [across.index(name) for name in down]
 
 
 def _numbers(body: list[_Row], delimiter: str) -> np.ndarray:

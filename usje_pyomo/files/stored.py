@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..algorithms.driver import WarmStart
-from ..algorithms.equilibria import Policy
 from ..algorithms.paths import Paths, Visits, at_centre
 from ..algorithms.points import PointSet
+from ..algorithms.policy import Policy
 from ..algorithms.predictor import Predictor
 from ..algorithms.problem import ANALYSIS, Problem
 from ..algorithms.run import Result, Run

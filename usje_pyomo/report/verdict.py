@@ -27,7 +27,12 @@ def meaning(record: Record) -> list[str]:
         f"error was {check.worst_ratio:.4g} times its bound.",
     ]
     if check.searched_ratio is None:
-        lines.append("No search was made: a rare run of shocks may give much larger errors.")
+        lines.append("No search backs this: a rare run of shocks may give much larger errors.")
+        if searched := [own for own in record.history if own.searched_ratio is not None]:
+            lines.append(
+                f"The last round with a search found {searched[-1].searched_ratio:.3g} times the "
+                "bounds of that round."
+            )
     else:
         lines.append(
             f"The worst error that a search over shock sequences found was "

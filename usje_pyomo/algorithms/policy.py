@@ -1,0 +1,49 @@
+"""A policy: the forecasts' coefficients, and all else that decides the equilibrium at a state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..solvers.kernel import TOLERANCE
+from .predictor import Predictor
+
+
+@dataclass(frozen=True)
+class Policy:
+    """With the same policy, a state and shock always have the same equilibrium.
+
+    Attributes
+    ----------
+    centre
+        The initial state.
+    start
+        Where the solve of each state starts: `start(states, shocks)` is rows x variables.
+    fence
+        While a run is under way, the lowest and highest next states that it trusts. An equilibrium
+        that leads beyond them counts as unsolved. A finished solution has none.
+    smoothing
+        The product of each complementarity's two sides.
+    goal
+        The residual at which the kernel stops.
+    """
+
+    coefficients: np.ndarray
+    parameters: np.ndarray
+    centre: np.ndarray
+    start: Predictor
+    fence: np.ndarray | None = None
+    smoothing: float = 0.0
+    goal: float = TOLERANCE
+
+    @property
+    def scalars(self) -> np.ndarray:
+        return np.concatenate([self.coefficients, self.parameters, [self.smoothing]])
+
+    def moved(self, step: np.ndarray) -> Policy:
+        return replace(self, coefficients=self.coefficients + step)
+
+    def trusts(self, states: np.ndarray) -> np.ndarray:
+        low, high = (-np.inf, np.inf) if self.fence is None else self.fence
+        return np.asarray(((low <= states) & (states <= high)).all(1))

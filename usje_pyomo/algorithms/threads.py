@@ -1,0 +1,53 @@
+"""Work on several cores. How many there are never changes a result."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from ..solvers.lanes import LANES
+
+_WORKER = "usje-worker"
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def one_blas_thread() -> threadpool_limits:
+    """Our matrices are small and our own threads fill the cores. It also keeps runs repeatable."""
+    return threadpool_limits(1, user_api="blas")
+
+
+@cache
+def _pool(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, thread_name_prefix=_WORKER)
+
+
+@dataclass(frozen=True)
+class Threads:
+    count: int
+
+    def map(self, work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+        """`work` on each item, in order. Work that is already on a thread stays on it."""
+        nested = threading.current_thread().name.startswith(_WORKER)
+        if nested or len(items) == 1 or self.count == 1:
+            yield from map(work, items)
+            return
+        at_once = 8 * self.count  # so that an interrupt need not wait for a long queue
+        for first in range(0, len(items), at_once):
+            yield from _pool(self.count).map(work, items[first : first + at_once])
+
+    def in_parts(self, work: Callable[[slice], _Result], rows: int) -> list[_Result]:
+        """`work` on parts of some rows. The parts depend on the rows alone."""
+        count = 1 if rows < 128 else 2 * (rows // 4096 + 1)
+        ends = [min(rows, -(-rows * i // (count * LANES)) * LANES) for i in range(count + 1)]
+        return list(self.map(work, [slice(*pair) for pair in zip(ends, ends[1:])]))
+
+    def meanwhile(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
+        """Start `work` on a thread, if there are several. Calling the result waits for it."""
+        return work if self.count == 1 else _pool(self.count).submit(work).result
