@@ -93,10 +93,7 @@ def _begin(
     warm: WarmStart | None,
     scatter: float,
 ) -> Run:
-    """Each new attempt draws afresh and guards more widely.
-
-    The last two make do with paths, and so does any but the first of a large economy.
-    """
+    """Each new attempt draws afresh and guards more widely. The last two make do with paths."""
     options = settings.exchange
     worst_case = options.search == "worst-case" and attempt < max(options.restarts - 1, 2)
     eta = options.eta or _ETA["worst-case" if worst_case else "paths"]
@@ -107,8 +104,6 @@ def _begin(
     )
     reaches = (eta, eta) if options.eta else _reaches(problem, policy, visits, eta, attempt)
     run = Run(problem, policy, [], visits, attempt, worst_case, *reaches, history)
-    if attempt and run.is_large:
-        run = replace(run, worst_case=False)
     run = replace(run, sets=first_points(problem, visits, run.radius, rng, known))
     return iterate(run.fenced(), ROUGH, lambda event: None)[0]
 

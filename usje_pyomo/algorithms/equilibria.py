@@ -15,6 +15,7 @@ from ..solvers.registry import PYOMO_LOCK, Solver
 from ..solvers.system import Sensitivity
 from .policy import Policy
 from .predictor import Predictor
+from .rows import within
 from .threads import Threads
 
 RESIDUAL = 1e-10  # the largest scaled residual of a state that counts as solved
@@ -46,7 +47,7 @@ class Equilibria:
     def next_states(self, shocks: np.ndarray | int) -> np.ndarray:
         columns = self.system.next_columns
         if isinstance(shocks, int) or (columns == columns[0]).all():
-            return self.outputs[:, columns[shocks if isinstance(shocks, int) else 0]]
+            return self.outputs.take(columns[shocks if isinstance(shocks, int) else 0], axis=1)
         return np.take_along_axis(self.outputs, columns[shocks], axis=1)
 
     def take(self, rows: np.ndarray | slice) -> Equilibria:
@@ -85,8 +86,7 @@ class EquilibriumSolver:
         self.threads = Threads(threads if self.uses_kernel else 1)  # Pyomo is not thread-safe
         self._indicators = np.eye(len(economy.chain))
         bounds = self.system.square.bounds
-        self._bounded = np.flatnonzero(np.isfinite(bounds).any(1))
-        self._allowed = (bounds + RESIDUAL * np.outer(self.system.sizes, [-1, 1]))[self._bounded].T
+        self._allowed = (bounds + RESIDUAL * np.outer(self.system.sizes, [-1, 1])).T.copy()
 
     def first_policy(self, coefficients: np.ndarray, cloud: np.ndarray, cells: int) -> Policy:
         """A policy whose starts are the economy's guess, in `cells` parts of the sorted cloud."""
@@ -100,7 +100,7 @@ class EquilibriumSolver:
         return Policy(coefficients, system.parameter_values, system.centre, start)
 
     def inputs(self, states: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        return np.hstack([states, self._indicators[shocks]])
+        return np.hstack([states, self._indicators.take(shocks, axis=0)])
 
     def solve(
         self, policy: Policy, states: np.ndarray, shocks: np.ndarray, insist: bool = True
@@ -207,9 +207,8 @@ class EquilibriumSolver:
     def _judge(
         self, states: np.ndarray, shocks: np.ndarray, outputs: np.ndarray, converged: np.ndarray
     ) -> Equilibria:
-        bounded = outputs[:, self._bounded]
-        inside = ((self._allowed[0] <= bounded) & (bounded <= self._allowed[1])).all(1)
-        return Equilibria(states, shocks, outputs, inside & converged, self.system)
+        solved = converged & within(outputs, self._allowed)
+        return Equilibria(states, shocks, outputs, solved, self.system)
 
     def evaluate(
         self,

@@ -20,18 +20,22 @@ from .verify import Evidence, gather_evidence
 
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
 _PATIENCE = 15  # rounds without progress
+_LARGE_ROUNDS = 20  # by when the search of a large economy must be near its end
 _RETIRING = 12  # rounds in which points may be retired; later it would only unsettle the run
 
 
 def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:
     """Yield the run after each round, and last with fresh evidence that bears out its bounds."""
     while True:
-        if _search_is_endless(run):
-            report(Progress("exchange", "the search keeps finding new peaks: going on without it"))
-            run = replace(run, worst_case=False)
-        else:
+        try:
             _watch(run)
-        run, evidence = _round(run, report)
+            run, evidence = _round(run, report)
+        except Stall as stall:
+            # A new attempt would take long, and what the search has added makes paths safe.
+            if not (run.worst_case and run.is_large and run.paths_have_held):
+                raise
+            report(Progress("exchange", f"going on without the search: {stall}"))
+            run, evidence = _round(replace(run, worst_case=False), report)
         yield run, evidence
         if evidence is not None:
             return
@@ -56,7 +60,7 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         and not wants_terms(run, 1.0)
     ):
         for _ in range(3):
-            run, count = (run, 0) if run.is_large else _retire(run, report)
+            run, count = _retire(run, report)
             (run, settled), retired = iterate(run, 0.0, report), retired + count
             if not count:
                 break
@@ -107,7 +111,8 @@ def _look(run: Run, rng: np.random.Generator, report: Report) -> tuple[Run, list
         surveys.append(Survey(problem, bounds))
         first = Visits.join([at_centre(problem, policy, 1, for_search)] * problem.shocks)
         first = replace(first, shocks=np.arange(problem.shocks))  # any shock may come first
-        for step in search(problem, policy, Visits.join([roots, first]), for_search, bounds):
+        starts = Visits.join([roots, first])
+        for step in search(problem, policy, starts, for_search, bounds, run.paths_have_held):
             surveys[1].add(*step)
         walked()
     else:
@@ -143,7 +148,7 @@ def iterate(run: Run, tolerance: float, report: Report) -> tuple[Run, bool]:
 
 
 def _retire(run: Run, report: Report) -> tuple[Run, int]:
-    if len(run.rounds) > _RETIRING:
+    if len(run.rounds) > _RETIRING or run.is_large:
         return run, 0
     report(Progress("exchange"))
     sets, count = retire(run.problem, run.policy, run.sets, run.visits, run.eta)
@@ -153,20 +158,7 @@ def _retire(run: Run, report: Report) -> tuple[Run, int]:
 def _time_to_retire(run: Run) -> bool:
     """Early on, while the visited set still moves, and then for as long as it finds any."""
     done = len(run.rounds)
-    if run.is_large:
-        return done == 4
     return done in (2, 4) or (done > 0 and run.rounds[-1].retired > 0)
-
-
-def _search_is_endless(run: Run) -> bool:
-    """Whether only the search holds up a run that is too large to start again."""
-    rounds = run.rounds
-    return (
-        run.worst_case
-        and run.is_large
-        and sum(line.terms == rounds[-1].terms for line in rounds) >= 2 * _PATIENCE
-        and not any(line.exceeded or line.unsolved for line in rounds[-3:])
-    )
 
 
 def _watch(run: Run) -> None:
@@ -186,6 +178,8 @@ def _watch(run: Run) -> None:
             "some reachable states keep having no temporary equilibrium; check that agents "
             "can repay the most that they may borrow, or choose a richer basis"
         )
+    if run.worst_case and run.is_large and len(rounds) >= _LARGE_ROUNDS and min(excess[-3:]) > 0.05:
+        raise Stall("errors well over the bounds keep being found; choose a richer basis")
     if len(rounds) >= 2 * _PATIENCE and all(
         np.median(series[-_PATIENCE:]) >= 0.9 * np.median(series[-2 * _PATIENCE : -_PATIENCE])
         for series in (excess, shares)

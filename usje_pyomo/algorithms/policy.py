@@ -8,6 +8,7 @@ import numpy as np
 
 from ..solvers.kernel import TOLERANCE
 from .predictor import Predictor
+from .rows import within
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,4 @@ class Policy:
         return replace(self, coefficients=self.coefficients + step)
 
     def trusts(self, states: np.ndarray) -> np.ndarray:
-        low, high = (-np.inf, np.inf) if self.fence is None else self.fence
-        return np.asarray(((low <= states) & (states <= high)).all(1))
+        return np.ones(len(states), bool) if self.fence is None else within(states, self.fence)

@@ -67,7 +67,12 @@ class Run:
         """Whether playing the extremal points' histories again costs more than several rounds."""
         problem = self.problem
         points = problem.bases.size + problem.variables * problem.shocks
-        return points * problem.economy.memory > 5 * self.periods
+        return points * problem.economy.memory > 5 * problem.effort.periods
+
+    @property
+    def paths_have_held(self) -> bool:
+        """Whether the random paths of some round have kept close to the bounds."""
+        return any(line.worst_ratio <= 1.02 for line in self.rounds)
 
     def fenced(self) -> Run:
         """With a policy that is trusted a little beyond the visited states and the points."""

@@ -24,6 +24,7 @@ def search(
     roots: Visits,
     rng: np.random.Generator,
     bounds: np.ndarray | None = None,
+    spells: bool = True,
 ) -> Iterator[Step]:
     """Yield states that can be reached from `roots`, chosen to make errors large.
 
@@ -31,7 +32,7 @@ def search(
     ahead, but only to first order. So a beam finds states with large errors, steering goes as far
     as it can up their gradients, and the beam goes on from both. A rich basis errs most in far
     corners, so its beam goes deep. An economy that is slow to forget strays furthest in a spell of
-    one shock that outlasts any beam, so it is also taken through those.
+    one shock that outlasts any beam, so it is also taken through `spells`.
 
     A round passes its `bounds`, and the search does not go on from a state far over them: wrong
     forecasts lead to states that right ones never reach, and those would wreck the fits. Without
@@ -64,7 +65,7 @@ def search(
         step = (yield from walk) or step
         ends.append(step)
     depth = 16 if final or problem.bases.largest > 10 else 8
-    if steering.horizon > SHORT_HORIZON and problem.solver.uses_kernel:
+    if spells and steering.horizon > SHORT_HORIZON and problem.solver.uses_kernel:
         ends += yield from _spells(problem, visit, step, steering.horizon, rng)
     visits, found = zip(*ends)
     step = Visits.join(list(visits)), Equilibria.join(found)

@@ -7,6 +7,7 @@ import numpy as np
 from .equilibria import Equilibria
 from .paths import Visits
 from .problem import Problem
+from .rows import within, worst_ratios
 
 OUTERMOST = 6  # states kept at each end of each axis
 _KEPT = 256  # suspects for each fit
@@ -44,24 +45,18 @@ class Survey:
         """Returns the rows that are over a bound."""
         if self._inner is None:
             self._widen(visits)
-        elif (outer := (visits.states < self._inner[0]) | (visits.states > self._inner[1])).any():
-            self._widen(visits.take(outer.any(1)))
-        errors = found.errors
-        if not found.solved.all():
-            self.failures += int((~found.solved).sum())
-            errors = np.where(found.solved[:, None], errors, 0.0)
-        ratios = np.abs(errors) * self._inverse[visits.shocks]
+        elif not (inner := within(visits.states, self._inner)).all():
+            self._widen(visits.take(~inner))
+        errors, shocks = np.ascontiguousarray(found.errors), visits.shocks
+        worst, suspect = worst_ratios(errors, shocks, found.solved, self._inverse, self._threshold)
+        over = np.flatnonzero(worst > 1)
         self.states += len(visits)
-        self._latest = [visits]
-        worst = float(ratios.max())
-        self.worst = max(self.worst, worst)
-        if worst <= _NEAR:
-            return np.zeros(0, int)
-        rows = np.unique(np.flatnonzero(ratios > _NEAR) // ratios.shape[1])
-        over = rows[ratios[rows].max(1) > 1]
         self.exceeded += len(over)
-        rows = rows[(ratios[rows] > self._threshold[visits.shocks[rows]]).any(1)]
-        self._hold(visits.take(rows), ratios[rows])
+        self.failures += len(visits) - int(np.count_nonzero(found.solved))
+        self.worst = max(self.worst, float(worst.max()))
+        self._latest = [visits]
+        rows = np.flatnonzero(suspect)
+        self._hold(visits.take(rows), np.abs(errors[rows]) * self._inverse[shocks[rows]])
         return over
 
     def absorb(self, other: Survey) -> None:
@@ -100,7 +95,7 @@ class Survey:
         """All suspects, and the last states seen: after a search, those furthest out."""
         return [*self._latest, *(visits for visits, _ in self._suspects)]
 
-    def worst_ratios(self) -> np.ndarray:
+    def worst_by_fit(self) -> np.ndarray:
         """Variables x shocks: each fit's largest error over its bound, if it has a suspect."""
         worst = np.zeros(self._inverse.shape)
         for visits, ratios in self._suspects:

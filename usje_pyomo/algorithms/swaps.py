@@ -81,7 +81,7 @@ def admit(
     Once few fits come near their bounds, the others are left alone: every refit moves the far
     corners of the visited set, and brings up new peaks there.
     """
-    unsettled = np.max([seen.worst_ratios() for seen in surveys], axis=0) > _SAFE
+    unsettled = np.max([seen.worst_by_fit() for seen in surveys], axis=0) > _SAFE
     if not 0 < unsettled.mean() <= 0.25:
         unsettled[:] = True
     count = min(problem.bases.largest + 1, 24)

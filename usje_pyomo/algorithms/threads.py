@@ -32,10 +32,13 @@ def _pool(count: int) -> ThreadPoolExecutor:
 class Threads:
     count: int
 
+    @property
+    def _alone(self) -> bool:
+        return self.count == 1 or threading.current_thread().name.startswith(_WORKER)
+
     def map(self, work: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
         """`work` on each item, in order. Work that is already on a thread stays on it."""
-        nested = threading.current_thread().name.startswith(_WORKER)
-        if nested or len(items) == 1 or self.count == 1:
+        if self._alone or len(items) == 1:
             yield from map(work, items)
             return
         at_once = 8 * self.count  # so that an interrupt need not wait for a long queue
@@ -43,8 +46,9 @@ class Threads:
             yield from _pool(self.count).map(work, items[first : first + at_once])
 
     def in_parts(self, work: Callable[[slice], _Result], rows: int) -> list[_Result]:
-        """`work` on parts of some rows. The parts depend on the rows alone."""
-        count = 1 if rows < 128 else 2 * (rows // 4096 + 1)
+        """`work` on parts of some rows. No row's result may depend on the others in its part."""
+        sharing = 1 if self._alone else min(self.count, rows // 64) or 1
+        count = sharing * (rows // (2048 * sharing + 1) + 1)
         ends = [min(rows, -(-rows * i // (count * LANES)) * LANES) for i in range(count + 1)]
         return list(self.map(work, [slice(*pair) for pair in zip(ends, ends[1:])]))
 

@@ -106,9 +106,9 @@ class Evidence:
 def walk_piece(
     problem: Problem, policy: Policy, bounds: np.ndarray, periods: int, seed: list[int]
 ) -> tuple[Tally, Survey, Visits]:
-    """Fresh paths from the initial state, `periods` in all and each many times its memory long."""
+    """Fresh paths from the initial state, `periods` in all and each at least twice its memory long."""
     rng, policy = np.random.default_rng(seed), problem.for_errors(policy, bounds)
-    count = int(np.clip(periods // (4 * problem.economy.memory), 1, problem.effort.chains))
+    count = int(np.clip(periods // (2 * problem.economy.memory), 1, problem.effort.chains))
     if problem.solver.uses_kernel:
         count = max(count, min(64, periods))  # the kernel's lanes would idle otherwise
     paths = Paths(problem, policy, at_centre(problem, policy, count, rng), rng)

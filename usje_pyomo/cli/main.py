@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from collections.abc import Callable
 
@@ -35,7 +36,13 @@ def script(command: Callable[..., None]) -> None:
     _guarded(lambda: typer.run(command))
 
 
+def collect_seldom() -> None:
+    """Imports and Pyomo models make millions of objects that live on, which the collector scans."""
+    gc.set_threshold(100_000)
+
+
 def _guarded(run: Callable[[], None]) -> None:
+    collect_seldom()
     try:
         run()
     except (InputError, SolveError) as error:

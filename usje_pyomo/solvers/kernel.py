@@ -170,13 +170,24 @@ class _Assembler:
             kept.update(node for node in nodes if self._stage[node] < min(tape, _RESIDUAL))
         tapes: list[list[int]] = [[] for _ in range(5)]
         free: list[int] = []
+        # A node that is only needed in the matrix is computed there.
+        in_place = {
+            node: copy
+            for at, (tape, node, copy) in enumerate(steps)
+            if copy is not None and last_read[node] == at and node not in kept
+            if steps[at - 1] == (tape, node, None)
+        }
         for at, (tape, node, copy) in enumerate(steps):
+            if copy is not None and node in in_place:
+                continue
             done = {read for read in reads[at] if last_read[read] == at} - kept
             free += sorted(self._register[read] for read in done)
             if copy is not None:
                 tapes[tape] += self._dot(copy, [(self._graph.one, node)], [])
                 continue
-            if free and (node not in kept or tape >= _RESIDUAL):
+            if node in in_place:
+                self._register[node] = in_place[node]
+            elif free and (node not in kept or tape >= _RESIDUAL):
                 self._register[node] = free.pop()
             else:
                 self._register[node], self.size = self.size, self.size + 1

@@ -33,23 +33,28 @@ NOISE = 2e-11  # below this residual, Newton's method stops once a step no longe
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
+@njit(inline="always")
+def _word(tape: Any, at: int) -> Any:
+    return tape[np.uint64(at)]  # unsigned, or numba would test every index for being negative
+
+
 @_compiled
 def _run(tape: Any, memory: int, scalars: Any) -> None:
     zero, one = splat(0.0), splat(1.0)
     at = 0
     while at < len(tape):
-        op, target = tape[at], tape[at + 1]
+        op, target = _word(tape, at), _word(tape, at + 1)
         if op == DOT:
-            mixed_end = at + 4 + 2 * tape[at + 2]
-            end = mixed_end + 2 * tape[at + 3]
+            mixed_end = at + 4 + 2 * _word(tape, at + 2)
+            end = mixed_end + 2 * _word(tape, at + 3)
             result = zero
             for i in range(at + 4, mixed_end, 2):
-                result = result + splat(scalars[tape[i]]) * load(memory, tape[i + 1])
+                result = result + splat(scalars[_word(tape, i)]) * load(memory, _word(tape, i + 1))
             for i in range(mixed_end, end, 2):
-                result = result + load(memory, tape[i]) * load(memory, tape[i + 1])
+                result = result + load(memory, _word(tape, i)) * load(memory, _word(tape, i + 1))
             at = end
         elif op < SELECT:
-            a, b = load(memory, tape[at + 2]), load(memory, tape[at + 3])
+            a, b = load(memory, _word(tape, at + 2)), load(memory, _word(tape, at + 3))
             at += 4
             power = first_lane(b)
             if op == DIV:
@@ -65,11 +70,13 @@ def _run(tape: Any, memory: int, scalars: Any) -> None:
             else:
                 result = exp(b * log(a))
         elif op == SELECT:
-            test = absolute(load(memory, tape[at + 2]))
-            result = if_less(zero, test, load(memory, tape[at + 3]), load(memory, tape[at + 4]))
+            test = absolute(load(memory, _word(tape, at + 2)))
+            result = if_less(
+                zero, test, load(memory, _word(tape, at + 3)), load(memory, _word(tape, at + 4))
+            )
             at += 5
         else:
-            a = load(memory, tape[at + 2])
+            a = load(memory, _word(tape, at + 2))
             at += 3
             if op == ABS:
                 result = absolute(a)

@@ -155,7 +155,7 @@ class SquareSystem:
 
         A slow row holds up all that share its lanes, so slow rows get a second pass together.
         """
-        starts = starts[:, self.unknowns]
+        starts = starts.take(self.unknowns, axis=1)
         solve = partial(self.kernel.solve, goal=goal)
         if len(inputs) <= 2 * LANES:
             return solve(inputs, scalars, starts)
