@@ -7,10 +7,11 @@ import pytest
 from support import FOUR_AGES, QUICK, BondEconomy
 
 from usje_pyomo import SolveError, load, solve
-from usje_pyomo.algorithms import driver
+from usje_pyomo.algorithms import driver, exchange
 from usje_pyomo.algorithms.ascent import climb
 from usje_pyomo.algorithms.paths import replay
 from usje_pyomo.algorithms.problem import Stall
+from usje_pyomo.algorithms.run import Run
 from usje_pyomo.algorithms.search import search
 from usje_pyomo.analysis.sampling import sample, stream
 from usje_pyomo.files.record import dump_record
@@ -128,6 +129,20 @@ def test_after_stalls_a_run_falls_back_to_paths_and_says_so(monkeypatch):
     solution = solve(FOUR_AGES, QUICK)
     assert solution.verification.searched_ratio is None
     assert "paths only" in repr(solution)
+
+
+def test_a_large_run_whose_search_stalls_keeps_its_work_and_says_so(monkeypatch):
+    def stalling(run):
+        if run.worst_case and run.rounds:
+            raise Stall("made to")
+
+    monkeypatch.setattr(exchange, "_watch", stalling)
+    monkeypatch.setattr(Run, "is_large", True)
+    monkeypatch.setattr(Run, "paths_have_held", True)
+    solution = solve("tight_credit", QUICK)
+    assert solution._record.attempt == 0
+    assert "paths only" in repr(solution)
+    assert "The last round with a search found" in solution._repr_html_()
 
 
 def test_an_automatic_basis_reaches_its_target_or_its_cap():

@@ -106,7 +106,7 @@ class Evidence:
 def walk_piece(
     problem: Problem, policy: Policy, bounds: np.ndarray, periods: int, seed: list[int]
 ) -> tuple[Tally, Survey, Visits]:
-    """Fresh paths from the initial state, `periods` in all and each at least twice its memory long."""
+    """`periods` on fresh paths from the initial state, each long enough to forget it."""
     rng, policy = np.random.default_rng(seed), problem.for_errors(policy, bounds)
     count = int(np.clip(periods // (2 * problem.economy.memory), 1, problem.effort.chains))
     if problem.solver.uses_kernel:
