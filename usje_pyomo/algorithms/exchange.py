@@ -21,6 +21,7 @@ from .verify import Evidence, gather_evidence
 _ENOUGH = 50  # exceedances per fit after which a round has seen what it needs
 _PATIENCE = 15  # rounds without progress
 _LARGE_ROUNDS = 20  # by when the search of a large economy must be near its end
+_OUT_OF_REACH = 2.0  # times a bound. Fitting such states late can wreck a large run.
 _RETIRING = 12  # rounds in which points may be retired; later it would only unsettle the run
 
 
@@ -31,14 +32,18 @@ def exchange(run: Run, report: Report) -> Iterator[tuple[Run, Evidence | None]]:
             _watch(run)
             run, evidence = _round(run, report)
         except Stall as stall:
-            # A new attempt would take long, and what the search has added makes paths safe.
             if not (run.worst_case and run.is_large and run.paths_have_held):
                 raise
-            report(Progress("exchange", f"going on without the search: {stall}"))
-            run, evidence = _round(replace(run, worst_case=False), report)
+            run, evidence = _round(_without_search(run, str(stall), report), report)
         yield run, evidence
         if evidence is not None:
             return
+
+
+def _without_search(run: Run, reason: str, report: Report) -> Run:
+    """For a large run. A new attempt would take long, and the search has made its paths safe."""
+    report(Progress("exchange", f"going on without the search: {reason}"))
+    return replace(run, worst_case=False)
 
 
 def fresh_evidence(run: Run) -> Evidence:
@@ -53,6 +58,10 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
     problem, options = run.problem, run.problem.settings.verify
     run, surveys = _look(run.fenced(), problem.random(ROUND, run.attempt, len(run.history)), report)
     evidence, retired = None, 0
+    searched = surveys[1].worst if run.worst_case else None
+    if run.is_large and run.paths_have_held and (searched or 0) > _OUT_OF_REACH:
+        reason = f"it finds errors of {searched:.2f} times the bounds; choose a richer basis"
+        run, surveys = _without_search(run, reason, report), surveys[:1]
     if (
         max(seen.worst for seen in surveys) <= 1 + (options.ratio - 1) * 0.75
         and surveys[0].exceeded <= options.share * surveys[0].states
@@ -80,7 +89,7 @@ def _round(run: Run, report: Report) -> tuple[Run, Evidence | None]:
         exceeded=surveys[0].exceeded,
         unsolved=sum(seen.failures for seen in surveys),
         worst_ratio=surveys[0].worst,
-        searched_ratio=surveys[1].worst if run.worst_case else None,
+        searched_ratio=surveys[1].worst if run.worst_case else searched,
         retired=retired,
         terms=terms,
         bounds=bounds.tolist(),
