@@ -133,8 +133,8 @@ def _improve(run: Run, surveys: list[Survey], report: Report) -> Run:
     problem, worst = run.problem, max(seen.worst for seen in surveys)
     crowded = surveys[0].exceeded > 5 * problem.settings.verify.share * surveys[0].states
     tolerance = ROUGH if worst > 1.1 else 1e-5 if crowded else 1e-3
-    # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
     radius = run.radius
+    # Near the end the peaks are known and only shift, so climbing again is cheaper than looking.
     for _ in range(3 if crowded and worst < 1.02 and problem.solver.uses_kernel else 1):
         report(Progress("exchange"))
         sets = admit(problem, run.policy, run.sets, surveys, radius, min(run.ascent, radius))
