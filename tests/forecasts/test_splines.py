@@ -1,5 +1,4 @@
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -53,8 +52,6 @@ def test_the_kernel_on_splines_solves_pyomos_equations(economy, seed):
     inputs = np.column_stack([rng.uniform([35, 0.9], [41, 1.1], (4, 2)), np.tile([1, 0], (4, 1))])
     outputs, left = system.square.newton(inputs, scalars, np.tile(system.guess, (4, 1)), 1e-13)
     assert left.max() < 1e-10
-    for row, own in zip(inputs, outputs):
-        residual, errors = system.by_pyomo(own[:3], row, scalars, [3, 4])
-        assert residual < 1e-10
-        assert errors == pytest.approx(own[3:5], abs=1e-10)
-        assert pyo.value(system.model.c) == own[0]
+    residuals, theirs = system.by_pyomo(outputs[:, :3], inputs, scalars)
+    assert np.abs(residuals).max() < 1e-10
+    assert theirs == pytest.approx(outputs, abs=1e-10)

@@ -71,8 +71,7 @@ class Start:
         if searching:
             learner.reach_worst_case()
         learner.reach_tails()
-        if self.settings.forecast.target and learner.basis.knots:  # on the wider region too
-            learner.choose_basis()
+        learner.meet_target()
         known = self._replayed(learner.pilot, self.warm) if taken and self.warm else None
         return self._fitted(learner, attempt, rng, known)
 

@@ -55,6 +55,7 @@ CELLS = 24  # linear pieces of Newton's start with few states, where one may lea
 BATCH = 2048  # rows in one piece of work, which then stay in the cache
 MOST_THREADS = 8  # by default; more would wait for Python
 WORTH_THREADS = 250_000  # numbers: a smaller product is not worth waking threads for
+THREADED_TERMS = 40  # from which a refit is, too
 SPARSE = 0.05  # the share of a matrix's entries, not zero, below which a sparse product is quicker
 
 # Memory
@@ -113,6 +114,7 @@ NEW_AGGREGATES, MOST_AGGREGATES = 3, 10  # in one step, and in all
 RIDGE = 1e-4  # of a squared scale: a direction that the states move less in joins no aggregate
 EULER_GOAL, SHIFT_GOAL = 1e-4, 0.05  # the mean Euler error and the shift at which "auto" stops
 MINIMAX_COST = 2.0  # the rise in mean errors from least squares to a first fit, and from that on
+BEYOND_SAMPLE = 2.0  # a polynomial's bound in the end, over the large errors of least squares
 MOST_MONOMIALS, MOST_SPLINES = 200, 700  # terms, unless the config says otherwise
 GROWTH = 1.6  # the factor on the terms, or on an axis's knots, in one step
 PAYS = 0.85  # of the errors before a step: with larger ones after it, growth stops
@@ -133,6 +135,7 @@ GUARD_ROOM = (
 CRUDE_MARGIN = 0.42  # spreads: the most that eta grows for a crude forecast, such as p1
 CRUDE_ASCENT = 0.085  # spreads: the ascent then, since a long one would only inflate the bound
 WIDER = 1.2  # the factor on eta at each new attempt
+BACK_FROM_KINK = (0.5, 0.25, 0.0)  # the shares of a move that are tried in turn, if it passed one
 REACH = 0.8  # of eta. The rest is room for a visited state to drift as the forecasts change.
 
 # The margin of the automatic splines
@@ -202,7 +205,7 @@ CONFIDENCE = 0.95  # of the upper limit for the share of periods over a bound
 PIECE = 250_000  # periods. A check runs piece by piece, on threads or on other machines.
 LONG_PATH, SHORT_PATH = 10, 2  # the lengths of fresh paths, in memories
 MOST_UNSOLVED = 100  # states, each a failed call of the NLP solver, after which a piece ends
-JUDGED = 64  # extremal points that Pyomo evaluates, as it takes milliseconds for each
+JUDGED = 256  # extremal points that Pyomo evaluates, as it keeps a column for every spline
 NUDGE = 1e-8  # of a variable's size: how far from the kernel's answer the NLP solver starts
 TOGETHER = 12  # the most states in one of its calls, to spread the cost of a call
 SPARE_ROWS = 5  # points beyond the extremal ones on which the LP solver confirms a fit

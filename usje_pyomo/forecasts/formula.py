@@ -65,6 +65,13 @@ def _de_boor(x: Expr, *knots: float) -> Expr:
     return rising * _de_boor(x, *knots[:-1]) + falling * _de_boor(x, *knots[1:])
 
 
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """NumPy's own power of an array takes fifty times as long as a product."""
+    if isinstance(base, np.ndarray) and isinstance(exponent, float) and exponent in (3, 4, 5, 6):
+        return math.prod([base] * int(exponent))
+    return base**exponent
+
+
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{name: _elementary(name) for name in ("exp", "log", "sqrt")},
     "abs": abs,
@@ -79,7 +86,7 @@ _OPERATORS: dict[type, Callable[..., Expr]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
+    ast.Pow: _power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }

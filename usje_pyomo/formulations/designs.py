@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,9 @@ from ..forecasts.splines import Tensor
 _RANK = 1e-11  # singular values below this share of the largest count as zero
 _SMOOTH = 3e-4  # of a typical spline's weight: those that the points see less of follow the others
 _HOLD = 1e-7  # the same, for what smoothness leaves open
+_WELL_POSED, _NEARLY = 3e-8, 1e-4  # the least reciprocal conditions for two passes, and for one
+
+Factors = tuple[tuple[np.ndarray, np.ndarray, np.ndarray] | None, np.ndarray]
 
 
 class Design:
@@ -27,11 +31,17 @@ class Design:
         self.matrix = matrix
         sizes = np.abs(matrix).max(0) if sizes is None else sizes
         self.sizes = np.where(sizes > 0, sizes, 1.0)
-        left, singular, right = np.linalg.svd(matrix / self.sizes, full_matrices=False)
-        self.rank = int((singular > _RANK * singular[0]).sum())
-        root = np.sqrt(len(matrix))
-        self.orthogonal = np.ascontiguousarray(left[:, : self.rank]) * root
-        self.transform = right[: self.rank].T / singular[: self.rank] * root / self.sizes[:, None]
+        scaled = matrix / self.sizes
+        # Cholesky's factor of the Gram matrix, taken twice, does the same in a third of the time.
+        first = _orthogonalised(scaled, _WELL_POSED)
+        if first and (second := _orthogonalised(first[0], _NEARLY)):
+            self.orthogonal, transform = second[0], first[1] @ second[1]
+        else:
+            left, singular, right = np.linalg.svd(scaled, full_matrices=False)
+            rank, root = int((singular > _RANK * singular[0]).sum()), np.sqrt(len(matrix))
+            self.orthogonal = np.ascontiguousarray(left[:, :rank]) * root
+            transform = right[:rank].T / singular[:rank] * root
+        self.rank, self.transform = transform.shape[1], transform / self.sizes[:, None]
 
     def project(self, values: np.ndarray) -> np.ndarray:
         """The least-squares fit, in the orthogonal basis."""
@@ -55,13 +65,30 @@ class Design:
         """Some rows of `matrix`, as a plain array."""
         return self.matrix[rows]
 
-    @cached_property
-    def factors(self) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-        """`orthogonal` as a compressed sparse matrix times a dense one."""
-        count = len(self.orthogonal)
-        starts = np.arange(count + 1, dtype=np.uint32) * np.uint32(self.rank)
-        columns = np.tile(np.arange(self.rank, dtype=np.uint32), count)
-        return (starts, columns, self.orthogonal.ravel()), np.eye(self.rank)
+    @property
+    def factors(self) -> Factors:
+        """`orthogonal` as a dense matrix, with any compressed sparse one that multiplies it."""
+        return None, self.orthogonal
+
+    def on(self, matrix: Matrix) -> Design | None:
+        """The same terms at other points, quickly, if these coordinates nearly serve there."""
+        whole = self.rank == matrix.shape[1]
+        if not (found := whole and _orthogonalised(matrix @ self.transform, _NEARLY)):
+            return None
+        other = copy.copy(self)
+        other.matrix, other.orthogonal = matrix, found[0]
+        other.transform = self.transform @ found[1]
+        return other
+
+
+def _orthogonalised(matrix: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """Orthogonal columns and the map to them, unless the reciprocal condition is below `least`."""
+    upper, failed = linalg.lapack.dpotrf(matrix.T @ matrix / len(matrix))
+    if failed:
+        return None
+    inverse = linalg.lapack.dtrtri(upper)[0]
+    well_posed = least * np.linalg.norm(upper) * np.linalg.norm(inverse) < 1
+    return (matrix @ inverse, inverse) if well_posed else None
 
 
 class SparseDesign(Design):
@@ -104,9 +131,12 @@ class SparseDesign(Design):
         return self.matrix[rows].toarray()
 
     @cached_property
-    def factors(self) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
+    def factors(self) -> Factors:
         starts, columns = (p.astype(np.uint32) for p in (self.matrix.indptr, self.matrix.indices))
         return (starts, columns, self.matrix.data), self.transform
+
+    def on(self, matrix: Matrix) -> Design | None:
+        return SparseDesign(matrix, self._tensor)
 
 
 def design_of(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..economy import Economy, Expr
 from ..errors import InputError
 from ..forecasts.bases import Bases
+from ..solvers.by_pyomo import values_by_pyomo
 from ..solvers.registry import Solver
 from ..solvers.system import Evaluator, SquareSystem
 from .period import Common, PeriodBlock
@@ -108,29 +109,13 @@ class EquilibriumSystem:
         return self.evaluate(expressions, values, inputs, scalars, forecasts)
 
     def by_pyomo(
-        self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray, columns: Sequence[int]
-    ) -> tuple[float, np.ndarray]:
-        """One row's largest scaled residual and some of its outputs, by Pyomo's `value` alone."""
-        for param, value in zip((*self.scalars, *self.inputs), np.append(scalars, inputs).tolist()):
-            if param.value != value:
-                param.value = value
-        for var, value in zip(self.variables, values.tolist()):
-            var.set_value(value, skip_validation=True)
-        # Pyomo evaluates a shared part anew wherever it occurs, so these get their numbers.
-        shared = [*self.model.usje_spline.values(), *self.forecasts]
-        shared += [own for own in self.period.expressions if own.expr is not None]
-        formulas = [part.expr for part in shared]
-        try:
-            for part in shared:
-                part.expr = pyo.value(part)
-            residuals = [pyo.value(residual) for residual in self.square.scaled]
-            outputs = [pyo.value(self.outputs[column]) for column in columns]
-            return float(np.abs(residuals).max()), np.array(outputs, dtype=float)
-        except (ArithmeticError, ValueError, TypeError):
-            return np.inf, np.zeros(len(columns))
-        finally:
-            for part, formula in zip(shared, formulas):
-                part.expr = formula
+        self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray
+    ) -> list[np.ndarray]:
+        """Rows x scaled residuals, and rows x outputs, by Pyomo's own arithmetic alone."""
+        parts = (*self.variables, *self.inputs, *self.scalars)
+        given = dict(zip(map(id, parts), (*values.T, *inputs.T, *scalars)))
+        table = values_by_pyomo([*self.square.scaled, *self.outputs], given, len(values))
+        return np.hsplit(table, [len(self.square.scaled)])
 
     def _check(self) -> None:
         period = self.period

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy import linalg
 
 from ..errors import SolveError
+from ..solvers.interior import likely_extremal
 from ..solvers.projection import project
 from ..solvers.registry import Solver
 from .designs import Design
@@ -19,6 +20,7 @@ from .designs import Design
 # The share of the largest value by which an error may pass the level. Among exactly tied points,
 # rounding can make the first one cycle.
 _SLACKS = (1e-11, 1e-9)
+_MANY_TERMS = 55  # from which an interior-point method is quicker than a long exchange
 _FURTHEST = 100.0  # times the least-squares errors: a reference further off only gives a direction
 
 
@@ -129,14 +131,24 @@ def refit(
     scale = float(np.abs(left).max()) or 1.0
     origin = 0 * centre if reference is None else (design.coordinates(reference) - centre) / scale
     origin /= max(float(np.linalg.norm(origin)) / _FURTHEST, 1.0)
-    starts = [(np.zeros(0, np.int64), np.zeros(0))]
-    if points is not None and signs is not None:
-        starts.insert(0, (points, signs))
-    for slack in _SLACKS:
-        for start in starts:
-            if found := project(*design.factors, left / scale, origin, *start, slack):
-                fit, rows, sides, weights = found
-                coefficients = design.transform @ (centre + scale * fit[:-1])
-                error = max(scale * float(fit[-1]), 0.0)
-                return Fit(coefficients, error, rows, sides, weights / weights.sum())
+    for start, slack, steps in _tries(design, left / scale, points, signs):
+        if found := project(*design.factors, left / scale, origin, *start, slack, steps):
+            fit, rows, sides, weights = found
+            coefficients = design.transform @ (centre + scale * fit[:-1])
+            error = max(scale * float(fit[-1]), 0.0)
+            return Fit(coefficients, error, rows, sides, weights / weights.sum())
     return None
+
+
+def _tries(
+    design: Design, values: np.ndarray, points: np.ndarray | None, signs: np.ndarray | None
+) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], float, int | None]]:
+    """Starts for the exchange, the quickest first, each with its slack and any limit on steps."""
+    starts = [] if points is None or signs is None else [(points, signs)]
+    if design.factors[0] is None and design.rank >= _MANY_TERMS:
+        if starts:
+            yield starts[0], _SLACKS[0], design.rank // 2
+        starts = [likely_extremal(design.orthogonal, values)]
+    for slack in _SLACKS:
+        for start in (*starts, (np.zeros(0, np.int64), np.zeros(0))):
+            yield start, slack, None

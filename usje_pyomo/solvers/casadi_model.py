@@ -14,7 +14,6 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from .derivatives import jacobian
 from .graph import UNARY, Functions, Graph
 from .trace import Tracer, Untranslatable
 
@@ -44,10 +43,8 @@ class _Template:
         p = casadi.SX.sym("p", len(self.number_leaves))
         given = dict(zip(self.variable_leaves, x.nonzeros()))
         given |= dict(zip(self.number_leaves, p.nonzeros()))
-        slopes = jacobian(self.graph, [self.root], self.variable_leaves)
-        roots = [slopes.get((0, j), self.graph.zero) for j in range(x.numel())]
-        value, *gradient = self.graph.evaluate([self.root, *roots], given, _FUNCTIONS)
-        outputs = value, casadi.densify(casadi.vertcat(casadi.SX(0, 1), *gradient))
+        (value,) = self.graph.evaluate([self.root], given, _FUNCTIONS)
+        outputs = value, casadi.densify(casadi.gradient(value, x))
         f, g = (casadi.Function("row", [x, p], [out]).map(len(self.rows)) for out in outputs)
         return f, g
 

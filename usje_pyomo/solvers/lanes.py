@@ -142,6 +142,12 @@ def any_less(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
+@_instruction(types.int64, _lanes, _lanes)
+def count_less(builder: Any, a: Any, b: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
+    return builder.zext(builder.ctpop(bits), ir.IntType(64))
+
+
 @_instruction(_lanes, _lanes)
 def _power_of_two(builder: Any, shifted: Any) -> Any:
     """2^k, from k + 1.5 * 2^52, whose lowest bits hold the integer k."""

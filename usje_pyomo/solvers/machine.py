@@ -15,6 +15,7 @@ from .lanes import (
     LANES,
     absolute,
     any_less,
+    count_less,
     exp,
     first_lane,
     gather,
@@ -29,8 +30,12 @@ from .lanes import (
 # An instruction is (operation, result, arguments...). DOT is followed by two counts, and then by
 # that many (scalar, register) pairs and (register, register) pairs. LOCATE and GATHER take a
 # register and a position among the scalars.
-DOT, DIV, POW, COMMON_POW, LESS, SELECT, EXP, LOG, SQRT, ABS, SIGN, LOCATE, GATHER = range(13)
+DOT, MAX, MIN, ABOVE, DIV, POW, COMMON_POW, LESS = range(8)
+SELECT, EXP, LOG, SQRT, ABS, SIGN, LOCATE, GATHER = range(8, 16)
 
+# The rows of a lane's progress: its least merit and largest residual there, its step length,
+# whether it is still at work, and how many steps it has left.
+BEST, BEST_SIZE, LENGTH, GOING, LEFT = range(5)
 NOISE = 2e-11  # below this residual, Newton's method stops once a step no longer helps
 
 _compiled = compiled(nogil=True, error_model="numpy")
@@ -70,7 +75,13 @@ def _run(tape: Any, memory: int, scalars: Any) -> None:
             a, b = load(memory, _word(tape, at + 2)), load(memory, _word(tape, at + 3))
             at += 4
             power = first_lane(b)
-            if op == DIV:
+            if op == MAX:  # the mean passes on a NaN
+                result = if_less(a, b, b, if_less(b, a, a, (a + b) * splat(0.5)))
+            elif op == MIN:
+                result = if_less(a, b, a, if_less(b, a, b, (a + b) * splat(0.5)))
+            elif op == ABOVE:
+                result = if_less(a, b, zero, if_less(b, a, one, splat(0.5)))
+            elif op == DIV:
                 result = a / b
             elif op == LESS:
                 result = if_less(a, b, one, zero)
@@ -161,21 +172,26 @@ def _eliminate(memory: int, matrix: int, n: int) -> None:
 
 @_compiled
 def _newton(
-    tapes: Any, memory: int, scalars: Any, bounds: Any, width: int, steps: int, goal: float
+    tapes: Any,
+    memory: int,
+    progress: int,
+    scalars: Any,
+    bounds: Any,
+    width: int,
+    goal: float,
+    stragglers: int,
 ) -> None:
-    """Newton's method with a back-tracking line search in each lane.
+    """Newton's method with a back-tracking line search, until only some lanes are still at work.
 
-    `bounds` has a row per unknown: its lower bound, upper bound and longest step. `kernel` gives
-    the layout of the registers.
+    Those go on at the next call as if nothing had happened. `bounds` has a row per unknown: its
+    lower bound, upper bound and longest step. `kernel` gives the layout of the registers.
     """
     n = len(bounds)
     base, direction, matrix, last = n, 2 * n, 3 * n, 3 * n + width - 1
     zero, one, half = splat(0.0), splat(1.0), splat(0.5)
-    best, best_size, length, going = splat(np.inf), splat(np.inf), one, one
-    for j in range(n):
-        store(memory, base + j, load(memory, j))
-        store(memory, direction + j, zero)
-    for step in range(steps + 1):
+    while True:
+        best, best_size = load(progress, BEST), load(progress, BEST_SIZE)
+        length, going, left = load(progress, LENGTH), load(progress, GOING), load(progress, LEFT)
         _run(tapes[2], memory, scalars)
         merit, size = zero, zero
         for i in range(n):
@@ -188,10 +204,14 @@ def _newton(
         shorter = if_less(half, stuck, zero, half * length)
         retry = if_less(zero, length, if_less(best, splat(np.inf), going, zero), zero)
         going = if_less(half, better, if_less(size, splat(goal), zero, one), retry)
-        length = if_less(half, better, one, shorter)
-        best, best_size = if_less(half, better, merit, best), if_less(half, better, size, best_size)
-        if step == steps or not any_less(half, going):
+        going, length = if_less(half, left, going, zero), if_less(half, better, one, shorter)
+        store(progress, GOING, going)
+        if count_less(half, going) <= stragglers:
             return
+        store(progress, BEST, if_less(half, better, merit, best))
+        store(progress, BEST_SIZE, if_less(half, better, size, best_size))
+        store(progress, LENGTH, length)
+        store(progress, LEFT, left - one)
         if any_less(half, better * going):
             for i in range(n):
                 for j in range(width - 1):
@@ -232,29 +252,45 @@ def solve_rows(
     outputs: Any,
     residuals: Any,
 ) -> None:
-    """Solve each row's system; fill `outputs`, and `residuals` with the largest left over."""
+    """Solve each row's system; fill `outputs`, and `residuals` with the largest left over.
+
+    Once half of the lanes are done they take new rows, so that a slow row holds up no others.
+    """
     memory, n = np.int64(registers.ctypes.data), len(bounds)
     last, first_input = 3 * n + width - 1, 3 * n + n * width
     store(memory, first_input + inputs.shape[1], splat(1.0))
     _run(tapes[0], memory, scalars)
-    for first in range(0, len(inputs), LANES):
+    progress, rows = np.zeros((LEFT + 1, LANES)), np.full(LANES, -1)
+    taken = done = 0
+    while done < len(inputs):
         for lane in range(LANES):
-            row = min(first + lane, len(inputs) - 1)
+            if rows[lane] >= 0:
+                continue
+            row = min(taken, len(inputs) - 1)  # an idle lane must hold proper numbers too
             for j in range(n):
-                registers[j, lane] = starts[row, j]
+                registers[j, lane] = registers[n + j, lane] = starts[row, j]
+                registers[2 * n + j, lane] = 0.0
             for j in range(inputs.shape[1]):
                 registers[first_input + j, lane] = inputs[row, j]
+            if taken < len(inputs):
+                progress[BEST, lane] = progress[BEST_SIZE, lane] = np.inf
+                progress[LENGTH, lane] = progress[GOING, lane] = 1.0
+                progress[LEFT, lane], rows[lane], taken = steps, row, taken + 1
         _run(tapes[1], memory, scalars)
-        _newton(tapes, memory, scalars, bounds, width, steps, goal)
+        stragglers = LANES // 2 if taken < len(inputs) else 0
+        address = np.int64(progress.ctypes.data)
+        _newton(tapes, memory, address, scalars, bounds, width, goal, stragglers)
         _run(tapes[4], memory, scalars)
-        for lane in range(min(LANES, len(inputs) - first)):
+        for lane in range(LANES):
+            if rows[lane] < 0 or progress[GOING, lane]:
+                continue
             largest = 0.0
             for i in range(n):
                 r = abs(registers[last + i * width, lane])
                 largest = max(largest, r) if r == r else np.inf
             for j in range(len(output_registers)):
                 value = registers[output_registers[j], lane]
-                outputs[first + lane, j] = value
+                outputs[rows[lane], j] = value
                 if not abs(value) < np.inf:
                     largest = np.inf
-            residuals[first + lane] = largest
+            residuals[rows[lane]], rows[lane], done = largest, -1, done + 1

@@ -25,21 +25,23 @@ _compiled = compiled(nogil=True, error_model="numpy", fastmath={"reassoc", "cont
 
 
 def project(
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray] | None,
     transform: np.ndarray,
     values: np.ndarray,
     origin: np.ndarray,
     points: np.ndarray,
     signs: np.ndarray,
     slack: float,
+    steps: int | None = None,
 ) -> tuple[np.ndarray, ...] | None:
     """The fit with its level last; and the active points, signs and weights.
 
-    The q_i are `rows`, a compressed sparse matrix, times `transform`. `values` are at most 1 in
-    size, and may pass the level by `slack`. `points` and `signs` are a first guess at the active
-    ones. None if the method does not end.
+    The q_i are `rows`, a compressed sparse matrix, times `transform`; or, with no `rows`, the rows
+    of `transform`. `values` are at most 1 in size, and may pass the level by `slack`. `points` and
+    `signs` are a first guess at the active ones. None if a descent does not end within `steps`.
     """
     size = transform.shape[1] + 1
+    rows = rows or (np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
     basis, upper = np.zeros((size, size)), np.zeros((size, size))
     active, sides = np.zeros(size, np.int64), np.zeros(size)
     fit, weights = np.zeros(size), np.zeros(size)
@@ -48,7 +50,10 @@ def project(
     certified = abs(1 - basis[:count, -1] @ basis[:count, -1]) < 1e-14
     # Rounding can leave a multiplier below zero, which another descent drops.
     for depth in (*(() if certified else _DEPTHS), _DEPTHS[-1], _DEPTHS[-1]):
-        count, gap = _descend(work, count, values, np.append(origin, 0), depth, slack, fit, weights)
+        aim, most = np.append(origin, 0), steps or 100 + 50 * size
+        count, gap = _descend(work, count, values, aim, depth, slack, most, fit, weights)
+        if steps and gap == np.inf:
+            return None
         if gap == 0 and weights[:count].min() >= 0:
             break
     if not (gap < 3e-11 and weights[:count].min(initial=0) > -3e-11):
@@ -60,11 +65,15 @@ def project(
 def _normal(work: Any, point: int, sign: float) -> Any:
     (starts, columns, entries), transform = work[0], work[1]
     normal = np.zeros(transform.shape[1] + 1)
+    normal[-1] = 1.0
+    if not len(starts):
+        for j in range(transform.shape[1]):
+            normal[j] = sign * transform[point, j]
+        return normal
     for at in range(starts[point], starts[point + 1]):
         row, weight = transform[columns[at]], sign * entries[at]
         for j in range(len(row)):
             normal[j] += weight * row[j]
-    normal[-1] = 1.0
     return normal
 
 
@@ -181,8 +190,11 @@ def _worst(work: Any, values: Any, fit: Any) -> Any:
     point, worst = 0, 0.0
     for row in range(len(values)):
         error = values[row]
-        for at in range(starts[row], starts[row + 1]):
-            error -= entries[at] * coefficients[columns[at]]
+        if len(starts):
+            for at in range(starts[row], starts[row + 1]):
+                error -= entries[at] * coefficients[columns[at]]
+        else:
+            error -= coefficients[row]
         if abs(error) > abs(worst):
             point, worst = row, error
     return point, (1.0 if worst > 0 else -1.0), abs(worst) - fit[-1]
@@ -196,6 +208,7 @@ def _descend(
     origin: Any,
     depth: float,
     slack: float,
+    steps: int,
     fit: Any,
     weights: Any,
 ) -> Any:
@@ -204,7 +217,7 @@ def _descend(
     while count and multipliers.min() < 0:
         count = _drop(work, count, multipliers.argmin(), multipliers)
         multipliers, gap = _on_active(work, count, values, origin, depth, fit, weights)
-    for _ in range(100 + 50 * len(fit)):
+    for _ in range(steps):
         point, sign, excess = _worst(work, values, fit)
         if excess <= slack * max(1.0, np.abs(fit).max()):
             return count, gap

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_variables
 
 from ..errors import InputError
 from .bordered import newton_step
 from .derivatives import jacobian
 from .graph import Graph, Pair
 from .kernel import OPERATIONS, Kernel, Program
-from .lanes import LANES
 from .trace import LocalSum, Tracer, Untranslatable
 
 _BATCH = 4096  # NumPy keeps an array per node, so it gets this many rows at a time
@@ -128,7 +126,7 @@ class SquareSystem:
         self._longest_steps = longest_steps
         self._evaluator, self._graph = evaluator, evaluator.graph
         self.scaled = [(e.body - e.upper) / size for e, size in zip(equations, sizes)]
-        definitions, defining = _definitions(equations, evaluator.variables)
+        definitions, defining = _definitions(equations, evaluator)
         variables = evaluator.variables
         self.unknowns = [j for j, var in enumerate(variables) if id(var) not in definitions]
         self._trace = evaluator.tracer(definitions)
@@ -170,18 +168,8 @@ class SquareSystem:
     def newton(
         self, inputs: np.ndarray, scalars: np.ndarray, starts: np.ndarray, goal: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel's outputs and residuals, from starts for all variables.
-
-        A slow row holds up all that share its lanes, so slow rows get a second pass together.
-        """
-        starts = starts.take(self.unknowns, axis=1)
-        solve = partial(self.kernel.solve, goal=goal)
-        if len(inputs) <= 2 * LANES:
-            return solve(inputs, scalars, starts)
-        outputs, residuals = solve(inputs, scalars, starts, steps=6)
-        if len(slow := np.flatnonzero(residuals >= goal)):
-            outputs[slow], residuals[slow] = solve(inputs[slow], scalars, starts[slow])
-        return outputs, residuals
+        """The kernel's outputs and residuals, from starts for all variables."""
+        return self.kernel.solve(inputs, scalars, starts.take(self.unknowns, axis=1), goal=goal)
 
     def residuals(self, values: np.ndarray, inputs: np.ndarray, scalars: np.ndarray) -> np.ndarray:
         """Each row's largest scaled residual, by NumPy and with nothing substituted out."""
@@ -244,11 +232,9 @@ class Sensitivity:
         return table(program.outputs, nodes, np.hstack([rows, multipliers]), scalars)
 
 
-def _definitions(
-    equations: Sequence[Any], variables: Sequence[Any]
-) -> tuple[dict[int, Any], set[int]]:
+def _definitions(equations: Sequence[Any], evaluator: Evaluator) -> tuple[dict[int, Any], set[int]]:
     """The expressions that define variables without a cycle, and their equations' positions."""
-    free = {id(var) for var in variables}
+    free = {id(var): evaluator.leaves[id(var)] for var in evaluator.variables}
     definitions: dict[int, Any] = {}
     uses: dict[int, set[int]] = {}
     positions = set()
@@ -258,7 +244,8 @@ def _definitions(
         left, right = equation.expr.args
         if id(left) not in free or id(left) in definitions:
             continue
-        direct = {id(var) for var in identify_variables(right)}
+        below = set(evaluator.graph.below([evaluator.trace(right)]))
+        direct = {key for key, leaf in free.items() if leaf in below}
         reached, pending = set(direct), list(direct)
         while pending:
             new = uses.get(pending.pop(), set()) - reached

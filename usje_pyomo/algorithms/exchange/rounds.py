@@ -44,9 +44,12 @@ class Exchange:
 
     @property
     def has_just_come_close(self) -> bool:
-        """Whether the last round is the first on these terms whose bounds are about right."""
+        """Whether the last round is the first on these terms whose bounds are about right.
+
+        If it is the very first on them, they were just as right when the run was started.
+        """
         lines = [line for line in self.run.rounds if line.terms == self.run.rounds[-1].terms]
-        return [line for line in lines if line.worst <= tuning.OUT_OF_REACH] == lines[-1:] != []
+        return [line for line in lines if line.worst <= tuning.OUT_OF_REACH] == lines[1:][-1:] != []
 
     def round(self) -> Evidence | None:
         """Returns fresh evidence once that bears out the bounds. Raises if the run has stalled."""

@@ -13,11 +13,15 @@ from ..fitting.points import PointSet, best_fit, extremal_visits, references
 from ..search.survey import Survey, outermost_rows
 from ..state.forecasts import Forecasts
 from ..state.problem import Problem
+from ..state.rows import nearest_before
+from ..temporary.kinks import short_of_kinks
 from ..temporary.paths import Visits, nearest_visited
 from .ascent import climb
 
 
-def boundary_points(problem: Problem, visits: Visits, radius: float) -> Visits:
+def boundary_points(
+    problem: Problem, forecasts: Forecasts, visits: Visits, radius: float
+) -> Visits:
     """The visited states that are furthest along each axis, moved further.
 
     They hold a fit down where next period's state may fall, before any error is seen there.
@@ -31,7 +35,8 @@ def boundary_points(problem: Problem, visits: Visits, radius: float) -> Visits:
     if (columns != columns[0]).any():  # the state depends on its shock, so it meets no other
         meets = np.arange(problem.shocks) == visits.shocks[rows, None]
     which, shocks = np.nonzero(meets)
-    return Visits(states[which], shocks, visits.histories[rows[which]])
+    moved = Visits(states[which], shocks, visits.histories[rows[which]])
+    return short_of_kinks(problem, forecasts, visits.states[rows[which]], moved)
 
 
 def admit(
@@ -54,15 +59,13 @@ def admit(
     count = min(problem.bases.largest + 1, tuning.MOST_CLIMBERS)
     worst = (pair for survey in surveys for pair in survey.worst_of_each(count).items())
     entries = [(k, part) for (k, shock), part in worst if unsettled[k, shock]]
-    new = boundary_points(
-        problem, Visits.join([part for survey in surveys for part in survey.outermost]), radius
-    )
+    outermost = Visits.join([part for survey in surveys for part in survey.outermost])
+    new = boundary_points(problem, forecasts, outermost, radius)
     if entries:
         variables = np.repeat([k for k, _ in entries], [len(part) for _, part in entries])
         suspects = Visits.join([part for _, part in entries])
-        new = Visits.join(
-            [climb(problem, forecasts, suspects, variables, tuning.REACH * ascent), new]
-        )
+        peaks = climb(problem, forecasts, suspects, variables, tuning.REACH * ascent)
+        new = Visits.join([short_of_kinks(problem, forecasts, suspects.states, peaks), new])
     if problem.solver.uses_kernel:
         new = Visits.join([new, _guards(problem, forecasts, surveys, tuning.REACH * ascent)])
     new = new.take(np.flatnonzero(forecasts.trusts(new.states)))
@@ -100,7 +103,8 @@ def _guards(problem: Problem, forecasts: Forecasts, surveys: list[Survey], reach
     outlying = outlying.take(slice(None, None, len(outlying) // tuning.GUARDS + 1))
     outward = problem.region.steps(outlying.states - forecasts.centre)
     outward *= reach / (np.linalg.norm(outward, axis=1, keepdims=True) + tuning.TINY)
-    return replace(outlying, states=problem.region.move(outlying.states, outward))
+    moved = replace(outlying, states=problem.region.move(outlying.states, outward))
+    return short_of_kinks(problem, forecasts, outlying.states, moved)
 
 
 class _Offer(NamedTuple):
@@ -118,28 +122,26 @@ def _select(problem: Problem, point_set: PointSet, rows: np.ndarray, offer: _Off
     `rows` are the fit's own points among them. A grid is kept whole.
     """
     pool, terms, errors, reference = offer
-    fit = best_fit(problem, point_set, errors[rows], reference)
+    first, fit = len(rows), best_fit(problem, point_set, errors[rows], reference)
+    trial, rounding = point_set, tuning.EXACT * problem.system.forecast_sizes[point_set.variable]
     for _ in range(tuning.OFFERS):
         left = np.abs(errors - terms @ fit.coefficients)
-        over = np.flatnonzero(
-            left > fit.error + tuning.EXACT * problem.system.forecast_sizes[point_set.variable]
-        )
-        if not len(over := np.setdiff1d(over, rows)):
+        if not len(over := np.setdiff1d(np.flatnonzero(left > fit.error + rounding), rows)):
             break
-        over = over[
-            np.argsort(-left[over], kind="stable")[: 2 * terms.shape[1] + tuning.MOST_CLIMBERS]
-        ]
-        point_set = point_set.fitted(fit).changed(problem, np.arange(len(rows)), pool.take(over))
-        rows = np.concatenate([rows, over])
-        fit = best_fit(problem, point_set, errors[rows], reference)
-    point_set = point_set.fitted(fit)
-    if len(rows) <= problem.effort.points or problem.has_grid:
-        return point_set
-    orthogonal = point_set.design.rows(np.arange(len(rows)))
-    worth = _prominence(orthogonal, errors[rows] - terms[rows] @ fit.coefficients)
-    worth[fit.points] = np.inf
-    keep = np.argsort(-worth, kind="stable")[: problem.effort.points]
-    return point_set.changed(problem, np.sort(keep))
+        over = over[np.argsort(-left[over], kind="stable")]
+        rows = np.concatenate([rows, over[: 2 * terms.shape[1] + tuning.MOST_CLIMBERS]])
+        design = trial.design.on(terms[rows]) or problem.design(pool.states[rows], trial.variable)
+        trial = replace(trial.fitted(fit), design=design)
+        fit = best_fit(problem, trial, errors[rows], reference)
+    trial, keep = trial.fitted(fit), np.arange(len(rows))
+    if len(rows) > problem.effort.points and not problem.has_grid:
+        worth = _prominence(trial.design.rows(keep), errors[rows] - terms[rows] @ fit.coefficients)
+        worth[fit.points] = np.inf
+        keep = np.sort(np.argsort(-worth, kind="stable")[: problem.effort.points])
+    elif len(rows) == first:
+        return trial
+    visits = Visits.join([point_set.visits, pool.take(rows[first:])])
+    return replace(trial, visits=visits).changed(problem, keep)
 
 
 def _prominence(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -148,11 +150,10 @@ def _prominence(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
     Dropping the smallest errors instead would leave a crowd at each of today's peaks, and nothing
     to stop the fit from swinging where the error is low for now.
     """
-    lengths = (rows**2).sum(1)
-    squares = lengths[:, None] + lengths - 2 * rows @ rows.T
-    rank = np.argsort(np.argsort(np.abs(errors), kind="stable"))
-    higher = (rank > rank[:, None]) & ((errors > 0) == (errors > 0)[:, None])
-    return np.where(higher, squares, squares.max()).min(1) * errors**2
+    squares, order = np.empty(len(rows)), np.argsort(-np.abs(errors), kind="stable")
+    for own in (order[errors[order] > 0], order[errors[order] <= 0]):
+        squares[own] = nearest_before(rows[own])
+    return np.minimum(squares, 4 * (rows**2).sum(1).max()) * errors**2
 
 
 def retire(

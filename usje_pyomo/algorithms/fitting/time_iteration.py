@@ -101,7 +101,7 @@ def _sweep(
             sets[i], rows[i] = sets[i].changed(problem, np.flatnonzero(solved)), own[solved]
     errors = [equilibria.errors[own, point_set.variable] for point_set, own in zip(sets, rows)]
     tasks = list(zip(sets, errors, references(problem, forecasts)))
-    threads = problem.solver.threads if problem.bases.tensors[0] else None
+    threads = problem.solver.threads if problem.bases.largest >= tuning.THREADED_TERMS else None
     fits = list((threads.map if threads else map)(lambda task: best_fit(problem, *task), tasks))
     moves = [np.abs(own.design.matrix @ fit.coefficients).max() for own, fit in zip(sets, fits)]
     size = np.linalg.norm(moves / np.repeat(problem.system.forecast_sizes, problem.fits))

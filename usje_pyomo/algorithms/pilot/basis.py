@@ -25,12 +25,12 @@ class Errors:
 
     `mean` is the long-run mean Euler error or, if the economy declares none, the mean forecast
     error over its variable's size. `fitted` is the root mean square of those on the whole region,
-    and `largest` the largest there, in the variables' own units.
+    and `bound` is about the largest that a minimax fit would have, in the variables' own units.
     """
 
     mean: float
     fitted: float
-    largest: float
+    bound: float
 
 
 def _solved(pilot: Pilot, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
@@ -40,6 +40,18 @@ def _solved(pilot: Pilot, states: np.ndarray, shocks: np.ndarray) -> Equilibria:
 def _usual(pilot: Pilot) -> Equilibria:
     equilibria = _solved(pilot, pilot.usual.states, pilot.usual.shocks)
     return equilibria.take(equilibria.solved)
+
+
+def _likely_bounds(pilot: Pilot, errors: np.ndarray) -> np.ndarray:
+    """By variable, from the errors of least squares. A scattered sample's largest is too noisy."""
+    if pilot.problem.has_grid:
+        return tuning.MINIMAX_COST * np.abs(errors).max(0)
+    print(
+        np.quantile(np.abs(errors), 0.998, axis=0) * 1e5,
+        np.quantile(np.abs(errors), 0.98, axis=0) * 1e5,
+        [len(t) for t in pilot.problem.bases.terms],
+    )
+    return tuning.BEYOND_SAMPLE * np.quantile(np.abs(errors), tuning.LARGE_ERROR, axis=0)
 
 
 def measure(pilot: Pilot, rng: np.random.Generator) -> Errors:
@@ -55,7 +67,7 @@ def measure(pilot: Pilot, rng: np.random.Generator) -> Errors:
     return Errors(
         mean=float(euler.mean() if euler.size else np.abs(usual.errors / sizes).mean()),
         fitted=float(np.sqrt(np.average((errors / sizes) ** 2, 0, weights)).mean()),
-        largest=float(np.abs(errors).max()),
+        bound=float(_likely_bounds(pilot, errors).max()),
     )
 
 
@@ -100,7 +112,7 @@ class Basis:
         if self.knots:
             return self.local(pilot, placing.stretched(pilot, self.knots))
         if self.may_be_local(pilot):
-            known = _solved(pilot, pilot.known.states, pilot.known.shocks)
+            known = pilot.equilibria
             shares = binding_shares(pilot.problem, pilot.forecasts, known.take(known.solved))
             if ((shares > 0) & (shares < 1)).any():
                 return self.local(pilot)
@@ -139,13 +151,16 @@ class Basis:
         bases = with_more_aggregates(problem, everywhere, weights) if bases.aggregates else bases
         terms = [list(own) for own in bases.terms]
         most = min(self.most_terms, (problem.settings.exchange.points or np.inf) / 2)
+        wanted = (self._options.target or 0.0) / (
+            _likely_bounds(pilot, everywhere.errors) + tuning.TINY
+        )
 
         def additions(k: int) -> list[str]:
             room = min(np.ceil((tuning.GROWTH - 1) * len(terms[k])) + 2, most - len(terms[k]))
-            exact = np.abs(everywhere.errors[:, k]).max() <= problem.noise[k]
-            return (
-                [] if exact else best_monomials(problem, bases, k, everywhere, weights, int(room))
-            )
+            if np.abs(everywhere.errors[:, k]).max() <= problem.noise[k] or wanted[k] >= 1:
+                return []
+            share = tuning.NEAR * wanted[k]
+            return best_monomials(problem, bases, k, everywhere, weights, int(room), share)
 
         for k, new in zip(
             self.automatic, list(problem.solver.threads.map(additions, self.automatic))
@@ -158,7 +173,7 @@ class Basis:
         )
 
     def _on(self, pilot: Pilot, terms: list[list[str]], like: Bases | None = None) -> Pilot:
-        pilot = replace(pilot, least_radius=0.0)
+        pilot = replace(pilot, least_radius=0.0) if pilot.least_radius else pilot
         if terms == pilot.problem.bases.terms:
             return pilot
         return on_bases(pilot, (like or pilot.problem.bases).with_terms(terms), self._rng)

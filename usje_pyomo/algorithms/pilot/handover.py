@@ -12,7 +12,7 @@ from ..fitting.margin import edges
 from ..fitting.points import PointSet
 from ..search.worst_case import with_first_periods
 from ..state.run import Run
-from ..temporary.paths import Visits, successors
+from ..temporary.paths import Visits, following
 from .aggregates import features
 from .knowledge import Pilot
 from .samples import draw, grid, scattered
@@ -37,7 +37,8 @@ def first_run(
     radius = tuning.REACH * min(eta, pilot.spread)
     parts = [with_first_periods(problem, forecasts, pilot.visits.take(slice(0)))]
     if problem.has_grid:
-        parts.append(grid(pilot, tuning.REACH * pilot.radius))
+        ahead = following(problem, pilot.known, pilot.equilibria.trusted(pilot.trusted))[0]
+        parts.append(grid(pilot, Visits.join([pilot.known, ahead])))
     else:
         count = problem.effort.points
         outer = scattered(
@@ -67,7 +68,7 @@ def first_run(
         memory=pilot.memory,
     )
     if edges(problem) is not None:
-        known = Visits.join([pilot.known, successors(problem, forecasts, pilot.known)[0]])
+        known = Visits.join([pilot.known, following(problem, pilot.known, pilot.equilibria)[0]])
         there, largest = (
             problem.solver.solve(forecasts, known.states, known.shocks, False),
             np.zeros((problem.fits, problem.variables)),

@@ -11,7 +11,7 @@ from .. import tuning
 from ..state.forecasts import Forecasts
 from ..state.problem import Problem
 from ..temporary.equilibria import Equilibria
-from ..temporary.paths import Visits, confined, successors
+from ..temporary.paths import Visits, confined, following
 from ..temporary.transition import given_starts
 
 
@@ -66,12 +66,20 @@ class Pilot:
         """Where the forecasts should be most accurate."""
         return Visits.join([self.visits, self.transit]) if self.transit else self.visits
 
-    def without_histories(self) -> Pilot:
-        visits, outline = self.visits.remembering(0), self.outline.remembering(0)
-        transit = self.transit.remembering(0) if self.transit else None
-        return replace(self, visits=visits, outline=outline, transit=transit)
+    @cached_property
+    def equilibria(self) -> Equilibria:
+        """At the known states."""
+        known = self.known
+        return self.problem.solver.solve(self.forecasts, known.states, known.shocks, fallback=False)
 
-    @property
+    @cached_property
+    def reached(self) -> Visits:
+        """The known states and the trusted next ones, without their histories."""
+        known = self.known.remembering(0)
+        ahead = following(self.problem, known, self.equilibria.trusted(self.trusted))[0]
+        return Visits.join([known, ahead])
+
+    @cached_property
     def spread(self) -> float:
         visits, outline = (self.problem.region.spread(v.states) for v in (self.usual, self.outline))
         return max(visits, tuning.EDGE_SPREAD * outline)
@@ -94,11 +102,11 @@ class Pilot:
     def trusted(self) -> Forecasts:
         """The forecasts, trusted beyond the known states and the next ones: far, if linear."""
         problem, known, near = self.problem, self.known.remembering(0), self.forecasts
-        there = problem.solver.solve(near, known.states, known.shocks, fallback=False)
-        near = replace(near, astray=astray_above(problem, there))
+        near = replace(near, astray=astray_above(problem, self.equilibria))
         if not self.least_radius:
             near = confined(problem, near, known.states, self.radius)
-        states = Visits.join([known, successors(problem, near, known)[0]]).states
+        ahead = following(problem, known, self.equilibria.trusted(near))[0]
+        states = np.concatenate([known.states, ahead.states])
         trust = tuning.LINEAR_TRUST if self.least_radius else tuning.TRUST
         return confined(problem, near, states, self.radius, trust)
 

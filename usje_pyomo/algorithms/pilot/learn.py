@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import tuning
 from ..state.problem import Progress, Report, Stall
-from .basis import Basis, measure
+from .basis import Basis, Errors, measure
 from .knowledge import Pilot
 from .region import confirm, reach_over_range, refit, settle, take_in_tails, widen
 
@@ -24,6 +24,7 @@ class Learner:
     def __init__(self, pilot: Pilot, rng: np.random.Generator, report: Report) -> None:
         self.pilot, self.basis, self.stopped = pilot, Basis(pilot, rng), ""
         self._rng, self._report, self._long_run = rng, report, pilot
+        self._measured: tuple[Pilot, Errors] | None = None
 
     @property
     def aims_at_accuracy(self) -> bool:
@@ -44,17 +45,31 @@ class Learner:
     def choose_basis(self) -> None:
         """Grow until least squares meets the goal, with room for what minimax will cost.
 
-        With a target, monomials are left to the exchange, which knows the true bounds.
+        Monomials for a target wait for `meet_target`, since far corners decide which are needed.
         """
-        target = self.pilot.problem.settings.forecast.target
-        while self.aims_at_accuracy or (target and self.basis.knots):
-            errors = measure(self.pilot, self._rng)
-            error, goal = (errors.largest, target) if target else (errors.mean, tuning.EULER_GOAL)
-            if tuning.MINIMAX_COST * error <= goal or not self.grow():
-                break
+        if self.aims_at_accuracy or self.basis.knots:
+            self._grow_to_goal()
         if self.aims_at_accuracy:
             self.pilot = settle(self.pilot, self.basis.respan, self._rng)
         self.pilot = confirm(self.pilot, self._rng)
+
+    def meet_target(self) -> None:
+        if self.basis.automatic and not self.aims_at_accuracy:
+            self._grow_to_goal()
+
+    def _grow_to_goal(self) -> None:
+        while not self._meets_goal() and self.grow():
+            pass
+
+    def _meets_goal(self) -> bool:
+        if self.aims_at_accuracy:
+            return tuning.MINIMAX_COST * self._errors(self.pilot).mean <= tuning.EULER_GOAL
+        return self._errors(self.pilot).bound <= (self.pilot.problem.settings.forecast.target or 0)
+
+    def _errors(self, pilot: Pilot) -> Errors:
+        if self._measured is None or self._measured[0] is not pilot:
+            self._measured = pilot, measure(pilot, self._rng)
+        return self._measured[1]
 
     def reach_worst_case(self) -> None:
         """Widen the region to what the search reaches, or else say that this cannot be done."""
@@ -106,10 +121,11 @@ class Learner:
         if self.stopped:
             return False
         basis, rng, knots, pilot = self.basis, self._rng, self.basis.knots, self.pilot
-        before, larger = measure(pilot, rng), basis.grown(pilot)
+        before, larger = self._errors(pilot), basis.grown(pilot)
         if larger:
-            larger = settle(larger, self.basis.respan, rng, tuning.FEW_PASSES)
-            after = measure(larger, rng)
+            if self.aims_at_accuracy or basis.knots:
+                larger = settle(larger, basis.respan, rng, tuning.FEW_PASSES)
+            after = self._errors(larger)
             if (
                 after.mean <= tuning.PAYS * before.mean
                 or after.fitted <= tuning.PAYS * before.fitted

@@ -54,9 +54,18 @@ class _Selection:
 
 
 def best_monomials(
-    problem: Problem, bases: Bases, k: int, equilibria: Equilibria, weights: np.ndarray, most: int
+    problem: Problem,
+    bases: Bases,
+    k: int,
+    equilibria: Equilibria,
+    weights: np.ndarray,
+    most: int,
+    share: float = 0.0,
 ) -> list[str]:
-    """Up to `most` new terms for variable k. The shocks share their terms, so gains are summed."""
+    """Up to `most` new terms for variable k. The shocks share their terms, so gains are summed.
+
+    It stops early once the errors have fallen to `share` of what they were.
+    """
     names, selections = features(bases, problem.economy, k), list[_Selection]()
     if not (offers := candidates(problem.bases.terms[k], names)):
         return []
@@ -70,7 +79,8 @@ def best_monomials(
             _Selection(problem.design(states, k, roots), values * roots, errors * roots)
         )
     squares, chosen = sum(own.squares for own in selections), list[str]()
-    while len(chosen) < most:
+    enough = share**2 * squares
+    while len(chosen) < most and squares > enough:
         gains = np.sum([own.gains() for own in selections], axis=0)
         if gains[best := int(gains.argmax())] <= tuning.TERM_PAYS * squares:
             break

@@ -24,7 +24,8 @@ Respan = Callable[[Pilot], Pilot]  # fits the basis to the pilot's region, after
 
 
 def refit(pilot: Pilot, rng: np.random.Generator) -> Pilot:
-    pilot = replace(pilot, guard=_guard(pilot, rng))
+    if (guard := _guard(pilot, rng)) != pilot.guard:
+        pilot = replace(pilot, guard=guard)
     sample, weights = regression_sample(pilot, rng)
     return replace(
         pilot, forecasts=least_squares(pilot.problem, pilot.forecasts, sample, weights)[0]
@@ -40,7 +41,7 @@ def _guard(pilot: Pilot, rng: np.random.Generator) -> float:
     problem, forecasts, visits = pilot.problem, pilot.forecasts, pilot.known
     if pilot.least_radius or problem.has_grid:
         return 0.0
-    now = problem.solver.solve(forecasts, visits.states, visits.shocks, fallback=False)
+    now = pilot.equilibria
     errors = np.where(now.solved[:, None], np.abs(now.errors), 0)
     large = np.quantile(errors, tuning.LARGE_ERROR, axis=0) * rng.choice([-1, 1], problem.variables)
     step = Regression(problem, visits, np.ones(len(visits)))(np.tile(large, (len(visits), 1)))[0]
@@ -63,7 +64,8 @@ def on_bases(pilot: Pilot, bases: Bases, rng: np.random.Generator) -> Pilot:
         )
 
     new = fitted(regression_sample(pilot, rng)[0])
-    return fitted(regression_sample(new, rng)[0]) if problem.has_grid else new  # on its own grid
+    # Splines are fitted again, on their own grid.
+    return fitted(regression_sample(new, rng, like=pilot)[0]) if problem.has_grid else new
 
 
 def simulate(pilot: Pilot, rng: np.random.Generator, times: int = 1) -> tuple[Pilot, Paths]:
@@ -147,8 +149,10 @@ def take_in_tails(pilot: Pilot, respan: Respan, rng: np.random.Generator) -> Pil
     """With the states that as many random periods reach as verification will draw."""
     effort = pilot.problem.effort
     for _ in range(2):  # the first may only get as far as the forecasts are trusted
-        pilot = simulate(pilot, rng, max(effort.verify_periods // effort.periods, 1))[0]
+        pilot, paths = simulate(pilot, rng, max(effort.verify_periods // effort.periods, 1))
         pilot = refit(respan(pilot), rng)
+        if not paths.failures:
+            break
     return replace(pilot, outlined=True)
 
 
@@ -165,7 +169,7 @@ def widen(pilot: Pilot, respan: Respan, rng: np.random.Generator) -> Pilot:
     for _ in range(tuning.WIDENINGS):
         problem, known, outline = pilot.problem, pilot.known, Outline(pilot, rng)
         trusted = replace(pilot.trusted, goal=tuning.ROUGHEST_GOAL)
-        there = problem.solver.solve(trusted, known.states, known.shocks, fallback=False)
+        there = pilot.equilibria.trusted(trusted)
         largest = np.abs(there.errors[there.solved]).max(0, initial=0)
         limits = np.outer(tuning.WIDENING_ERROR / tuning.ASTRAY * largest, np.ones(problem.shocks))
         roots, stopped = with_first_periods(problem, trusted, pilot.visits), 0

@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 
 from .. import tuning
 from ..search.worst_case import outward_directions
+from ..state.rows import furthest_rows
+from ..temporary.kinks import short_of_kinks
 from ..temporary.paths import Visits, for_fit, successors
 from ..temporary.transition import given_starts
 from .knowledge import Pilot
@@ -33,7 +35,8 @@ def draw(pilot: Pilot, parents: Visits, count: int, rng: np.random.Generator) ->
 
 def scattered(pilot: Pilot, visits: Visits, radius: float, rng: np.random.Generator) -> Visits:
     region = pilot.problem.region
-    return replace(visits, states=region.snap(region.jitter(visits.states, radius, rng)))
+    moved = replace(visits, states=region.snap(region.jitter(visits.states, radius, rng)))
+    return short_of_kinks(pilot.problem, pilot.forecasts, visits.states, moved)
 
 
 def box_grid(pilot: Pilot, spacing: float) -> np.ndarray:
@@ -50,20 +53,19 @@ def box_grid(pilot: Pilot, spacing: float) -> np.ndarray:
     return np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, len(lines))
 
 
-def grid(pilot: Pilot, radius: float) -> Visits:
-    """The grid's feasible points that lie within `radius` of a known state, with its shock.
+def grid(pilot: Pilot, known: Visits) -> Visits:
+    """The grid's feasible points in the margin around each `known` state, with its shock.
 
     Along a grid line a tensor spline is a spline of one variable. So a few points on one line can
     prove a fit best, and leave it free to stay near least squares everywhere else. Scattered points
     would tie up every coefficient.
     """
-    problem, region = pilot.problem, pilot.problem.region
-    known = Visits.join([pilot.known, successors(problem, pilot.trusted, pilot.known)[0]])
+    problem, region, radius = pilot.problem, pilot.problem.region, tuning.REACH * pilot.radius
     states = box_grid(pilot, max(radius, tuning.MARGIN * tuning.REACH))
     states, parts = states[region.violation(states) <= tuning.ON_FACE], []
     for shock in problem.bases.fit_shocks:
         own = for_fit(problem, known, shock)
-        tree = KDTree(region.steps(own.states))
+        tree = KDTree(region.steps(own.states), balanced_tree=False, compact_nodes=False)
         distances, nearest = tree.query(region.steps(states), distance_upper_bound=radius)
         near = np.isfinite(distances)
         points = Visits(states[near], own.shocks[nearest[near]], own.histories[nearest[near]])
@@ -71,15 +73,17 @@ def grid(pilot: Pilot, radius: float) -> Visits:
     return Visits.join(parts)
 
 
-def regression_sample(pilot: Pilot, rng: np.random.Generator) -> tuple[Visits, np.ndarray]:
-    """States for least squares, and their weights."""
+def regression_sample(
+    pilot: Pilot, rng: np.random.Generator, like: Pilot | None = None
+) -> tuple[Visits, np.ndarray]:
+    """States for least squares, and their weights. `like` has these forecasts on other terms."""
     problem, radius = pilot.problem, tuning.REACH * pilot.radius
-    bare = pilot.without_histories()
     if problem.has_grid:
-        sample = grid(bare, radius)
+        sample = grid(pilot, (like or pilot).reached)
         return replace(sample, shocks=problem.first_alike(sample.shocks)), np.ones(len(sample))
     count = problem.effort.regression
-    usual, outer = draw(bare, bare.usual, count, rng), draw(bare, bare.outline, count // 2, rng)
+    usual = draw(pilot, pilot.usual.remembering(0), count, rng)
+    outer = draw(pilot, pilot.outline.remembering(0), count // 2, rng)
     if len(problem.starts):  # no state leads to them
         outer = Visits.join([outer, given_starts(problem, count // 2).take(slice(count))])
     weights = np.repeat([1.0, 2 * tuning.EDGE_WEIGHT], [len(usual), len(outer)])
@@ -116,7 +120,7 @@ class Outline:
             keys = cubes @ np.sqrt(np.arange(cubes.shape[1]) + np.pi) + self._fit_of[visits.shocks]
             rows = np.unique(keys, return_index=True)[1]
         else:
-            rows = np.unique((self._directions.T @ visits.states.T).argmax(1))
+            rows = np.unique(furthest_rows(visits.states, self._directions))
             draws = np.append(self._draws, self._rng.random(len(visits) - len(self._draws)))
             rows = np.union1d(rows, np.argsort(draws)[: tuning.BATCH])  # a fair sample of all
             self._draws = draws[rows]

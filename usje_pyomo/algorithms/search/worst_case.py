@@ -11,6 +11,7 @@ from .. import tuning
 from ..state.forecasts import Forecasts
 from ..state.origins import UNBORN
 from ..state.problem import Problem
+from ..state.rows import furthest_rows
 from ..temporary.dynamics import Dynamics
 from ..temporary.equilibria import Equilibria
 from ..temporary.paths import Visits
@@ -274,5 +275,5 @@ def _extremes(
     if (columns == columns[0]).all():  # siblings share their state
         rows = rows[np.unique(parents[rows], return_index=True)[1]]
     if len(rows):
-        best.append(rows[(directions.T @ equilibria.states[rows].T).argmax(1)])
+        best.append(rows[furthest_rows(equilibria.states[rows], directions)])
     return np.unique(np.concatenate(best))

@@ -59,14 +59,13 @@ class Predictor:
     def _corrected(self, states: np.ndarray, shocks: np.ndarray, values: np.ndarray) -> Predictor:
         predicted, cells = self._locate(states, shocks)
         table, keys = self.table.copy(), cells * self.table.shape[1] + shocks
-        for key in np.unique(keys):
-            rows, (cell, shock) = keys == key, divmod(key, self.table.shape[1])
-            offsets, misses = (
-                (states[rows] - self.centres[cell]) / self.scale,
-                (values - predicted)[rows],
-            )
+        order = np.argsort(keys, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            cell, shock = divmod(keys[rows[0]], self.table.shape[1])
+            offsets = (states[rows] - self.centres[cell]) / self.scale
+            misses = values[rows] - predicted[rows]
             mean = offsets.mean(0)
-            if rows.sum() > 2 * len(mean):
+            if len(rows) > 2 * len(mean):
                 centred = np.column_stack([np.ones(len(offsets)), offsets - mean])
                 slopes = np.linalg.lstsq(centred, misses, rcond=tuning.DEPENDENT)[0][1:]
                 table[cell, shock, 0] -= mean @ slopes

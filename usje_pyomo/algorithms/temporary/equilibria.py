@@ -47,6 +47,15 @@ class Equilibria:
             return self.outputs.take(columns[shocks if isinstance(shocks, int) else 0], axis=1)
         return np.take_along_axis(self.outputs, columns[shocks], axis=1)
 
+    def trusted(self, forecasts: Forecasts) -> Equilibria:
+        """With those that lead beyond any trust box, or are astray, counted as unsolved."""
+        if forecasts.trust_box is None:
+            return self
+        sound = self.solved & forecasts.trusts(self.next_states(self.shocks))
+        if forecasts.astray is not None:
+            sound &= (np.abs(self.errors) <= forecasts.astray).all(1)
+        return replace(self, solved=sound)
+
     def take(self, rows: np.ndarray | slice) -> Equilibria:
         parts = self.states, self.shocks, self.outputs, self.solved
         states, shocks, outputs, solved = (part[rows] for part in parts)
@@ -117,10 +126,10 @@ class EquilibriumSolver:
                         _copy(
                             self.by_nlp(forecasts, one.states, one.shocks, start), one, slice(None)
                         )
-                failures = 0 if _trusted(forecasts, one)[0] else failures + 1
+                failures = 0 if one.trusted(forecasts).solved[0] else failures + 1
                 if failures == tuning.GIVE_UP:
                     break
-        return replace(equilibria, solved=_trusted(forecasts, equilibria))
+        return equilibria.trusted(forecasts)
 
     def _by_kernel(self, forecasts: Forecasts, equilibria: Equilibria, fallback: bool) -> None:
         states, shocks = equilibria.states, equilibria.shocks
@@ -286,15 +295,6 @@ class EquilibriumSolver:
             )
 
         return np.vstack(self.threads.in_parts(work, len(which)))
-
-
-def _trusted(forecasts: Forecasts, equilibria: Equilibria) -> np.ndarray:
-    if forecasts.trust_box is None:
-        return equilibria.solved
-    sound = equilibria.solved
-    if forecasts.astray is not None:
-        sound = sound & (np.abs(equilibria.errors) <= forecasts.astray).all(1)
-    return sound & forecasts.trusts(equilibria.next_states(equilibria.shocks))
 
 
 def _copy(source: Equilibria, target: Equilibria, rows: np.ndarray | slice) -> None:

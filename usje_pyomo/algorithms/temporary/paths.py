@@ -121,6 +121,13 @@ class Paths:
 def successors(problem: Problem, forecasts: Forecasts, visits: Visits) -> tuple[Visits, np.ndarray]:
     """The feasible states that can follow these, each with its shock, and their chances."""
     equilibria = problem.solver.solve(forecasts, visits.states, visits.shocks, fallback=False)
+    return following(problem, visits, equilibria)
+
+
+def following(
+    problem: Problem, visits: Visits, equilibria: Equilibria
+) -> tuple[Visits, np.ndarray]:
+    """The same from their equilibria."""
     rows, shocks = np.nonzero(problem.allowed[visits.shocks] & equilibria.solved[:, None])
     ahead = visits.take(rows).after(equilibria.take(rows), shocks)
     feasible = problem.region.holds(ahead.states)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import SolveError
 from ...formulations.designs import Design
 from ...formulations.minimax import solve_minimax
-from ...solvers.registry import PYOMO_LOCK
 from .. import tuning
 from ..fitting.points import PointSet, extremal_visits, solve_points
 from ..state.forecasts import Forecasts
@@ -28,7 +29,7 @@ def certificate(problem: Problem, forecasts: Forecasts, sets: list[PointSet]) ->
         at_points = {
             "the errors at the extremal points are not their bounds": float(gaps.max()),
             "Pyomo's own evaluation rejects an equilibrium at an extremal point": _pyomo_residual(
-                problem, forecasts, equilibria, variables
+                problem, forecasts, equilibria
             ),
         }
     else:
@@ -40,32 +41,23 @@ def certificate(problem: Problem, forecasts: Forecasts, sets: list[PointSet]) ->
     }
 
 
-def _pyomo_residual(
-    problem: Problem, forecasts: Forecasts, equilibria: Equilibria, variables: np.ndarray
-) -> float:
+def _pyomo_residual(problem: Problem, forecasts: Forecasts, equilibria: Equilibria) -> float:
     """The kernel and the in-process Ipopt share one translation of the block, and so its faults.
 
-    Pyomo's `value` shares nothing with it. It judges the conditions, the forecast error and the
-    next states, at points spread evenly over the fits.
+    Pyomo's own arithmetic shares nothing with it. It judges the conditions, the forecast errors and
+    the next states, at points spread evenly over the fits.
     """
-    system, worst = problem.system, 0.0
-    rows = np.unique(np.linspace(0, len(variables) - 1, tuning.JUDGED).round().astype(int))
-    equilibria, inputs = (
-        equilibria.take(rows),
-        problem.solver.inputs(equilibria.states[rows], equilibria.shocks[rows]),
-    )
-    ahead, first = np.unique(system.next_columns, return_index=True)
-    scales = problem.region.scale[first % len(problem.region.scale)]
-    for values, outputs, given, k in zip(
-        equilibria.values, equilibria.outputs, inputs, variables[rows]
-    ):
-        columns = [len(system.variables) + k, *ahead]
-        with PYOMO_LOCK:
-            residual, theirs = system.by_pyomo(values, given, forecasts.scalars, columns)
-        sizes = np.append(system.forecast_sizes[k], scales + np.abs(outputs[ahead]))
-        gap = np.max([residual, *(np.abs(theirs - outputs[columns]) / sizes)])
-        worst = max(worst, float(np.nan_to_num(gap, nan=np.inf, posinf=np.inf)))
-    return worst
+    system, scale = problem.system, problem.region.scale
+    rows = np.linspace(0, len(equilibria.shocks) - 1, tuning.JUDGED).round().astype(int)
+    ours = equilibria.take(np.unique(rows))
+    inputs = problem.solver.inputs(ours.states, ours.shocks)
+    residuals, outputs = system.by_pyomo(ours.values, inputs, forecasts.scalars)
+    theirs = replace(ours, outputs=outputs)
+    gaps = [residuals, (theirs.errors - ours.errors) / system.forecast_sizes]
+    for shock in range(problem.shocks):
+        ahead = ours.next_states(shock)
+        gaps.append((theirs.next_states(shock) - ahead) / (scale + np.abs(ahead)))
+    return float(np.nan_to_num(np.abs(np.hstack(gaps)).max(), nan=np.inf, posinf=np.inf))
 
 
 def _by_nlp(problem: Problem, forecasts: Forecasts, selected: Equilibria) -> Equilibria:
