@@ -56,7 +56,7 @@ BATCH = 2048  # rows in one piece of work, which then stay in the cache
 MOST_THREADS = 8  # by default; more would wait for Python
 WORTH_THREADS = 250_000  # numbers: a smaller product is not worth waking threads for
 THREADED_TERMS = 40  # from which a refit is, too
-SPARSE = 0.05  # the share of a matrix's entries, not zero, below which a sparse product is quicker
+SPARSE = 0.15  # the share of a matrix's entries, not zero, below which a sparse product is quicker
 
 # Memory
 FORGOTTEN = 0.01  # the share of all shocks' effect that those before the memory may still have
@@ -116,6 +116,7 @@ EULER_GOAL, SHIFT_GOAL = 1e-4, 0.05  # the mean Euler error and the shift at whi
 MINIMAX_COST = 2.0  # the rise in mean errors from least squares to a first fit, and from that on
 BEYOND_SAMPLE = 2.0  # a polynomial's bound in the end, over the large errors of least squares
 MOST_MONOMIALS, MOST_SPLINES = 200, 700  # terms, unless the config says otherwise
+MANY_COEFFICIENTS = 4000  # among many states, from which "auto" adds no more unless it is asked to
 GROWTH = 1.6  # the factor on the terms, or on an axis's knots, in one step
 PAYS = 0.85  # of the errors before a step: with larger ones after it, growth stops
 TERM_PAYS = 0.02  # of a forecast's squared errors: what a single monomial must remove
@@ -153,7 +154,7 @@ ITERATION_PATIENCE = 12  # steps without progress
 NEWTON_LENGTHS = (1.0, 0.4)  # tried in turn
 ARMIJO = 0.1  # the share of the predicted fall in the gap that a Newton step must deliver
 NEWTON_REST = 3  # plain steps after a failed Newton step
-FORCING = (1e-6, 5e-2)  # the least and largest relative residual that GMRES is asked for
+FORCING = (1e-6, 2e-2)  # the least and largest relative residual that GMRES is asked for
 KRYLOV = 80  # its most steps
 KEPT_EQUILIBRIA = 0.998  # of the points: a step that loses more is halved. Some sit at the edge.
 LOST_POINTS = 0.2  # of a fit's points: with more unsolved, the forecasts have broken down

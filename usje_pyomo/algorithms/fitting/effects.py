@@ -8,24 +8,61 @@ import numpy as np
 from scipy import sparse
 
 from ...forecasts.bases import Matrix
+from ...solvers.compiling import compiled
 from .. import tuning
 from ..state.forecasts import Forecasts
 from ..state.problem import Problem
+from ..state.threads import Threads
 from ..temporary.equilibria import Equilibria
 
 
-class _Table:
-    """Puts coefficients at their `positions`: sparsely, if most terms serve few variables."""
+class _Part:
+    """The effects through the forecasts at one next state.
 
-    def __init__(self, positions: np.ndarray) -> None:
-        self.positions, self._sparse = positions, None
-        if (positions >= 0).mean() < tuning.SPARSE:
-            self._sparse = sparse.csc_array(positions + 1)
+    `slopes` is rows x forecasts. `positions` is terms x forecasts: each coefficient's position, or
+    -1 where a forecast lacks that term.
+    """
 
-    def __call__(self, coefficients: np.ndarray) -> Matrix:
-        if (own := self._sparse) is None:
-            return np.append(coefficients, 0.0)[self.positions]
-        return sparse.csc_array((coefficients[own.data - 1], own.indices, own.indptr), own.shape)
+    def __init__(self, design: Matrix, slopes: np.ndarray, positions: np.ndarray) -> None:
+        self.design, self.slopes, self.positions = design, slopes, positions
+        self._own = None
+        if isinstance(design, np.ndarray) and (positions >= 0).mean() < tuning.SPARSE:
+            self._own = sparse.csc_array(positions + 1)
+            self.design, self.slopes = np.asfortranarray(design), np.asfortranarray(slopes)
+
+    def __call__(self, coefficients: np.ndarray, threads: Threads) -> np.ndarray:
+        design, slopes, own = self.design, self.slopes, self._own
+        table = np.append(coefficients, 0.0)[self.positions if own is None else own.data - 1]
+        if not isinstance(design, np.ndarray):
+            return np.einsum("ij,ij->i", design @ table, slopes)
+
+        def work(rows: slice) -> np.ndarray:
+            if own is None:
+                return np.einsum("ij,ij->i", design[rows] @ table, slopes[rows])
+            ends = rows.start, min(rows.stop, len(slopes))
+            return _own_terms(design.T, slopes.T, own.indptr, own.indices, table, *ends)
+
+        step = tuning.BATCH if slopes.size >= tuning.WORTH_THREADS else len(slopes)
+        blocks = [slice(at, at + step) for at in range(0, len(slopes), step)]
+        return np.concatenate(list(threads.map(work, blocks)))
+
+
+@compiled(nogil=True, fastmath={"contract"})
+def _own_terms(
+    terms: Any, slopes: Any, starts: Any, places: Any, coefficients: Any, first: int, last: int
+) -> Any:
+    """The same sum for some rows, where each forecast has few of all the terms."""
+    result, forecast = np.zeros(last - first), np.empty(last - first)
+    for j in range(len(slopes)):
+        forecast[:] = 0.0
+        for at in range(starts[j], starts[j + 1]):
+            term, coefficient = terms[places[at]][first:last], coefficients[at]
+            for row in range(len(term)):
+                forecast[row] += coefficient * term[row]
+        slope = slopes[j][first:last]
+        for row in range(len(slope)):
+            result[row] += slope[row] * forecast[row]
+    return result
 
 
 class Effects:
@@ -50,7 +87,7 @@ class Effects:
             for design, served, columns in self._bases.designs(ahead):
                 own = slopes[:, served][:, :, shocks].reshape(len(ahead), -1)
                 self._parts.append(
-                    (design, own, _Table(self._places(design, served, columns, shocks)))
+                    _Part(design, own, self._places(design, served, columns, shocks))
                 )
 
     def _places(
@@ -64,20 +101,10 @@ class Effects:
         return places.reshape(len(places), -1)
 
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
-        parts = [self._part(design, at(coefficients), slopes) for design, slopes, at in self._parts]
-        return np.sum(parts, axis=0)
-
-    def _part(self, design: Matrix, table: Matrix, slopes: np.ndarray) -> np.ndarray:
-        def work(rows: slice) -> np.ndarray:
-            return np.einsum("ij,ij->i", design[rows] @ table, slopes[rows])
-
-        if slopes.size < tuning.WORTH_THREADS or not isinstance(design, np.ndarray):
-            return np.einsum("ij,ij->i", design @ table, slopes)
-        blocks = [slice(at, at + tuning.BATCH) for at in range(0, len(slopes), tuning.BATCH)]
-        return np.concatenate(list(self._threads.map(work, blocks)))
+        return np.sum([part(coefficients, self._threads) for part in self._parts], axis=0)
 
     def transposed(self, weights: np.ndarray) -> np.ndarray:
         padded = np.zeros(self._bases.size + 1)
-        for design, slopes, places in self._parts:
-            np.add.at(padded, places.positions, design.T @ (slopes * weights[:, None]))
+        for part in self._parts:
+            np.add.at(padded, part.positions, part.design.T @ (part.slopes * weights[:, None]))
         return padded[:-1]

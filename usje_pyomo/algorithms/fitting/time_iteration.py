@@ -133,7 +133,9 @@ def _damped(problem: Problem, now: _Sweep, damping: float) -> _Sweep:
 def _newton(problem: Problem, now: _Sweep) -> _Sweep | None:
     """The refit p moves the actual values by G p, and what follows from that is added to it."""
     system = Linearisation(problem, now.forecasts, now.sets, now.extremal)
-    tolerance = float(np.clip(now.size, *tuning.FORCING))
+    # While the extremal points still change, an exact step would gain no more than a rough one.
+    errors = np.array([fit.error for fit in now.fits]) + np.repeat(problem.noise, problem.fits)
+    tolerance = float(np.clip(tuning.ARMIJO * np.median(now.gaps / errors), *tuning.FORCING))
     step = now.step + system.settle(system.effects(now.step), tolerance, tuning.KRYLOV)[0]
     for length in tuning.NEWTON_LENGTHS:
         ahead = _sweep(problem, now.forecasts.moved(length * step), now.sets, now.pool)

@@ -46,11 +46,6 @@ def _likely_bounds(pilot: Pilot, errors: np.ndarray) -> np.ndarray:
     """By variable, from the errors of least squares. A scattered sample's largest is too noisy."""
     if pilot.problem.has_grid:
         return tuning.MINIMAX_COST * np.abs(errors).max(0)
-    print(
-        np.quantile(np.abs(errors), 0.998, axis=0) * 1e5,
-        np.quantile(np.abs(errors), 0.98, axis=0) * 1e5,
-        [len(t) for t in pilot.problem.bases.terms],
-    )
     return tuning.BEYOND_SAMPLE * np.quantile(np.abs(errors), tuning.LARGE_ERROR, axis=0)
 
 

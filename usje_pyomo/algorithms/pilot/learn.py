@@ -118,6 +118,8 @@ class Learner:
 
     def grow(self) -> bool:
         """Add terms, if that pays."""
+        if self._is_large and not self.stopped:
+            self._stop("more would make every round slow; forecast.max_terms can ask for them")
         if self.stopped:
             return False
         basis, rng, knots, pilot = self.basis, self._rng, self.basis.knots, self.pilot
@@ -137,11 +139,22 @@ class Learner:
         if basis.may_be_local(pilot):  # there may be a kink that no complementarity announces
             self.pilot = settle(refit(basis.local(pilot), rng), basis.respan, rng)
             return True
-        terms = pilot.problem.bases.largest
-        full = not larger and tuning.GROWTH * terms >= basis.most_terms
-        reason = "forecast.max_terms leaves no room for more" if full else "more would not pay"
-        self.stopped = f"The automatic basis stopped at {terms} terms, since {reason}."
+        full = not larger and tuning.GROWTH * pilot.problem.bases.largest >= basis.most_terms
+        self._stop("forecast.max_terms leaves no room for more" if full else "more would not pay")
         return False
+
+    @property
+    def _is_large(self) -> bool:
+        """A step of time iteration costs about the square of the minimax fits' coefficients."""
+        problem = self.pilot.problem
+        coefficients = problem.shocks * sum(map(len, problem.bases.terms))
+        unasked = self.aims_at_accuracy and not problem.settings.forecast.max_terms
+        many = len(problem.economy.states) > tuning.FEW_STATES
+        return unasked and many and coefficients >= tuning.MANY_COEFFICIENTS
+
+    def _stop(self, reason: str) -> None:
+        terms = self.pilot.problem.bases.largest
+        self.stopped = f"The automatic basis stopped at {terms} terms, since {reason}."
 
     def _say(self, what: str) -> None:
         terms = f"{self.pilot.problem.bases.largest} {'splines' if self.basis.knots else 'terms'}"

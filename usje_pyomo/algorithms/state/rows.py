@@ -1,6 +1,6 @@
-"""Tests on each row of a narrow table. NumPy is slow at these.
+"""Work on each row of a narrow table. NumPy is slow at this.
 
-They keep the GIL: they are so short that handing it to another thread would cost more.
+The compiled parts keep the GIL: they are so short that handing it over would cost more.
 """
 
 from __future__ import annotations
@@ -50,6 +50,16 @@ def _least_gaps(products: Any, lengths: Any, first: int) -> Any:
             gap = lengths[row] - np.float32(2) * products[row, j]
             least[j] = gap if (gap < least[j]) & (row < first + j) else least[j]
     return least
+
+
+@compiled()
+def picked(table: Any, columns: Any, keys: Any) -> Any:
+    """From each row, the `columns` that go with its key."""
+    result = np.empty((len(table), columns.shape[1]))
+    for row in range(len(table)):
+        for j in range(columns.shape[1]):
+            result[row, j] = table[row, columns[keys[row], j]]
+    return result
 
 
 @compiled()

@@ -16,7 +16,7 @@ from ...solvers.system import Sensitivity
 from .. import tuning
 from ..state.forecasts import Forecasts
 from ..state.predictor import Predictor
-from ..state.rows import within
+from ..state.rows import picked, within
 from ..state.threads import Threads
 
 
@@ -45,7 +45,7 @@ class Equilibria:
         columns = self.system.next_columns
         if isinstance(shocks, int) or (columns == columns[0]).all():
             return self.outputs.take(columns[shocks if isinstance(shocks, int) else 0], axis=1)
-        return np.take_along_axis(self.outputs, columns[shocks], axis=1)
+        return picked(self.outputs, columns, shocks)
 
     def trusted(self, forecasts: Forecasts) -> Equilibria:
         """With those that lead beyond any trust box, or are astray, counted as unsolved."""

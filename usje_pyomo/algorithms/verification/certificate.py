@@ -66,8 +66,9 @@ def _by_nlp(problem: Problem, forecasts: Forecasts, selected: Equilibria) -> Equ
         return selected
     states, shocks = selected.states, selected.shocks
     starts = selected.values + tuning.NUDGE * problem.system.sizes
-    # Building a larger model takes time too, which only many states repay.
+    # Building a larger model takes time too, which only many states repay. Splines never do.
     together = min(int(np.sqrt(len(states) / tuning.TOGETHER)) + 1, tuning.TOGETHER)
+    together = 1 if any(problem.bases.tensors) else together
     equilibria = problem.solver.by_nlp(forecasts, states, shocks, starts, together)
     if len(left := np.flatnonzero(~equilibria.solved)):
         again = problem.solver.by_nlp(forecasts, states[left], shocks[left], starts[left])
