@@ -34,7 +34,7 @@ def paths_folder(tmp_path_factory):
 def on_paths(paths_folder):
     """A slow claim, fitted where random paths go. Long spells of one shock go far beyond that."""
     config = linear_states(rho=0.97, step=0.015)
-    return solve(config, QUICK | {"exchange.search": "paths"}, out=paths_folder)
+    return solve(config, {"exchange.search": "paths"}, out=paths_folder)
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from scipy import optimize, sparse
 
 from usje_pyomo.formulations.designs import Design, design_of
 from usje_pyomo.formulations.minimax import refit, solve_minimax
+from usje_pyomo.solvers.interior import likely_extremal
 from usje_pyomo.solvers.registry import find_solver
 
 
@@ -117,3 +118,20 @@ def test_of_several_best_fits_it_is_the_nearest_to_the_reference(seed):
     active = np.abs(errors) > found.error - 1e-9
     normals = np.sign(errors[active]) * hats[active].T
     assert optimize.nnls(normals, hats.T @ hats @ (found.coefficients - reference))[1] < 1e-7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_terms_start_from_the_interior_points_guess_and_end_at_scipys_optimum(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(-1, 1, (2, 400))
+    matrix, values = powers(x, y, 10), np.abs(x - y) + np.sin(5 * x * y)
+    design, ones = Design(matrix), np.ones((400, 1))
+    assert design.orthogonal.T @ design.orthogonal / 400 == pytest.approx(np.eye(66), abs=1e-12)
+    rows = np.block([[design.orthogonal, -ones], [-design.orthogonal, -ones]])
+    best = optimize.linprog(np.eye(67)[-1], rows, np.append(values, -values), bounds=(None, None))
+    found = refit(design, values)
+    assert found.error == pytest.approx(best.fun, rel=1e-6)
+    assert np.abs(values - matrix @ found.coefficients).max() == pytest.approx(found.error)
+    left = values - design.values(design.project(values))
+    guess = likely_extremal(design.orthogonal, left / np.abs(left).max())[0]
+    assert len(set(found.points) - set(guess)) <= 3
