@@ -13,7 +13,7 @@ from usje_pyomo.algorithms.temporary.paths import Paths
 from usje_pyomo.algorithms.verification import certificate
 from usje_pyomo.solvers.trace import Tracer
 
-SEARCH = {"exchange.search": "worst-case"}
+SEARCH = {"verify.share": 2e-5, "exchange.search": "worst-case"}
 
 
 def the_failure(solution):
@@ -35,7 +35,7 @@ def spoil_one_period(monkeypatch, spoil):
 
 
 def test_the_search(on_paths, paths_folder):
-    assert on_paths.verify(50_000).passed
+    assert load(paths_folder, {"verify.share": 2e-5}, run_code=True).verify(50_000).passed
     assert "the search found" in the_failure(load(paths_folder, SEARCH, run_code=True))
 
 

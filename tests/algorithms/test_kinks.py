@@ -1,28 +1,39 @@
-from dataclasses import replace
-
 import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.mpec import Complementarity, complements
 
-from usje_pyomo.algorithms.temporary.euler import scaled_sides
+from usje_pyomo import Economy, MarkovChain, State
+from usje_pyomo.algorithms.state.problem import Problem
+from usje_pyomo.algorithms.state.settings import Settings
 from usje_pyomo.algorithms.temporary.kinks import short_of_kinks
+from usje_pyomo.algorithms.temporary.paths import Visits
+from usje_pyomo.forecasts.bases import Bases
 
 
-def test_with_a_target_the_margin_stops_short_of_a_kink(credit, monkeypatch):
-    run, rng = credit._run, np.random.default_rng(0)
-    problem, visits = run.problem, run.visits
-    moved = replace(visits, states=problem.region.jitter(visits.states, 3 * run.eta, rng))
+class Floor(Economy):
+    """y = max(1 - x, 0), so the floor binds from x = 1 on."""
 
-    def binding(states):
-        found = problem.solver.solve(run.forecasts, states, visits.shocks)
-        return scaled_sides(problem, run.forecasts, found)[:, :, 0] < 1e-7
+    chain, forecasts = MarkovChain([[1.0]]), ("y",)
 
-    assert short_of_kinks(problem, run.forecasts, visits.states, moved) is moved
-    options = problem.settings.forecast.model_copy(update={"target": 1e-4})
-    monkeypatch.setattr(
-        problem, "settings", problem.settings.model_copy(update={"forecast": options})
-    )
-    held = short_of_kinks(problem, run.forecasts, visits.states, moved).states
-    before, there = binding(visits.states), binding(moved.states)
-    crossed = (there != before).any(1) & (there != (there.mean(0) > 0.5)).any(1)
-    assert crossed.any()
-    assert (binding(held) == before)[crossed].all()
-    assert (held == moved.states)[(there == before).all(1)].all()
+    def __init__(self):
+        self.states = {"x": State(guess=0.0)}
+
+    def declare(self, b, period):
+        b.y = pyo.Var(initialize=1.0)
+        period.next_state(lambda z: {"x": period.state["x"] / 2})
+        b.floor = Complementarity(expr=complements(b.y >= 0, b.y >= 1 - period.state["x"]))
+
+
+@pytest.mark.parametrize(
+    ("target", "ends"),
+    [(1e-4, [0.3, 0.5, 0.7, 0.8, 0.9, 0.99, 1.5]), (None, [0.3, 0.5, 0.7, 0.8, 1.1, 1.2, 1.5])],
+)
+def test_with_a_target_the_margin_stops_short_of_a_kink(target, ends):
+    economy, settings = Floor(), Settings(forecast={"basis": "auto", "target": target})
+    problem = Problem(economy, Bases(economy, [["1"]]), settings)
+    forecasts = problem.solver.first_forecasts(np.zeros(1), np.zeros(1), np.ones(1))
+    visited = np.array([[0.1, 0.2, 0.3, 0.4, 0.7, 0.99, 1.2]]).T
+    states = np.array([[0.3, 0.5, 0.7, 0.8, 1.1, 1.2, 1.5]]).T
+    moved = Visits.without_histories(states, np.zeros(7, int))
+    assert short_of_kinks(problem, forecasts, visited, moved).states[:, 0] == pytest.approx(ends)

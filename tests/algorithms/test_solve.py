@@ -19,7 +19,6 @@ from usje_pyomo.algorithms.state.run import Round
 from usje_pyomo.algorithms.temporary.paths import replay
 from usje_pyomo.analysis.sampling import sample, stream
 from usje_pyomo.files.record import dump_record
-from usje_pyomo.report.tables import growth
 
 
 def independent(solution):
@@ -173,10 +172,10 @@ def test_a_bound_that_drifts_up_is_not_kept(small, monkeypatch):
     assert max(exchange.best.line.bounds) == pytest.approx(first, rel=0.1)
 
 
-def test_an_automatic_basis_reaches_its_target_or_its_cap():
+def test_an_automatic_basis_reaches_its_target_or_its_cap(small):
     options = {"basis": "auto", "target": 2e-6}
     solution = solve(FOUR_AGES, QUICK | {"forecast": options})
-    assert solution.bounds.max(axis=None) <= 2e-6 < growth(solution._record).max(axis=None)
+    assert solution.bounds.max(axis=None) <= 2e-6 < small.bounds.max(axis=None)
     assert independent(solution).certificate_residual() < 1e-10
     capped = solve(FOUR_AGES, QUICK | {"forecast": options | {"target": 1e-12, "max_terms": 7}})
     assert len(capped.coefficients("c[2]")) == 7

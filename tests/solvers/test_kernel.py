@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from usje_pyomo import clip, maximum, minimum
+from usje_pyomo import clip
 from usje_pyomo.solvers.by_pyomo import values_by_pyomo
 from usje_pyomo.solvers.derivatives import jacobian
 from usje_pyomo.solvers.graph import UNARY, Graph
@@ -114,38 +114,17 @@ def test_the_implicit_derivative(compiled):
     assert slope[0, 0] == pytest.approx(1 / 6)
 
 
-@given(st.integers(0, 10**6))
-def test_maxima_and_clips_become_single_instructions_with_pyomos_values(seed):
-    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
-    model.x = pyo.Var(range(3))
-    a, b, c = parts = [*model.x.values()]
-    expressions = [
-        maximum(2 * a - b + 1, c * c),
-        minimum(a, 0.3),
-        clip(a * b, -0.5, 0.25),
-        clip(a, b, c),  # at some points its bounds are the wrong way round
-        (a + abs(b + c)) / 2,
-    ]
-    evaluator, rows = Evaluator(parts, [], [], []), rng.standard_normal((40, 3))
-    graph, roots = evaluator.graph, [evaluator.trace(own) for own in expressions]
-    assert "abs" not in {graph.nodes[node][0] for node in graph.below(roots)}
-    ours = run(graph, evaluator.nodes(parts), roots, rows)
-    assert ours == pytest.approx(
-        values_by_pyomo(expressions, dict(zip(map(id, parts), rows.T)), 40)
-    )
-    model.x.set_values(dict(enumerate(rows[0])))
-    assert ours[0] == pytest.approx([pyo.value(own) for own in expressions])
-    slopes = jacobian(graph, roots, evaluator.nodes(parts))
-    first = run(graph, evaluator.nodes(parts), [slopes[i, 0] for i in range(5)], rows)
-    ahead = run(graph, evaluator.nodes(parts), roots, rows + np.array([1e-8, 0, 0]))
-    assert first == pytest.approx((ahead - ours) / 1e-8, abs=1e-5)
-
-
-def test_a_maximum_does_not_hide_an_undefined_argument():
-    graph = Graph()
-    x, y = graph.leaf(), graph.leaf()
-    roots = [graph.apply(op, x, y) for op in ("max", "min")]
-    assert np.isnan(run(graph, [x, y], roots, np.array([[np.nan, 1], [1, np.nan]]))).all()
+def test_pyomos_arithmetic_at_many_points_is_its_value_at_each():
+    model, rows = pyo.ConcreteModel(), np.random.default_rng(0).standard_normal((20, 2))
+    model.x = pyo.Var(range(2))
+    a, b = parts = [*model.x.values()]
+    model.shared = pyo.Expression(expr=clip(a * b, -0.5, 0.25))
+    expressions = [model.shared**2 / b, pyo.Expr_if(a <= b, pyo.exp(a), -model.shared), pyo.log(a)]
+    table = values_by_pyomo(expressions, dict(zip(map(id, parts), rows.T)), len(rows))
+    for row, ours in zip(rows, table):
+        model.x.set_values(dict(enumerate(row)))
+        assert ours[:2] == pytest.approx([pyo.value(own) for own in expressions[:2]])
+        assert ours[2] == pytest.approx(np.log(row[0]) if row[0] > 0 else np.nan, nan_ok=True)
 
 
 def test_a_row_is_solved_alike_whichever_slow_rows_share_its_lanes():

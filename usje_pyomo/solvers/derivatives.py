@@ -93,10 +93,6 @@ def _partial(graph: Graph, node: int, position: int) -> int:
     match op, position:
         case "mark", _:
             return one
-        case ("max", 0) | ("min", 1):
-            return apply("above", x, rest[0])
-        case ("max", 1) | ("min", 0):
-            return apply("above", rest[0], x)
         case "div", 0:
             return apply("div", one, rest[0])
         case "div", 1:

@@ -21,9 +21,6 @@ UNARY = {
 NUMPY: Functions = {
     **{op: getattr(np, name) for op, name in UNARY.items()},
     "const": np.float64,
-    "max": np.maximum,
-    "min": np.minimum,
-    "above": lambda a, b: (np.sign(a - b) + 1) / 2,
     "div": np.divide,
     "pow": np.power,
     "less": lambda a, b: np.less(a, b) * 1.0,

@@ -18,9 +18,6 @@ from .graph import Graph, Pair
 from .lanes import LANES
 
 _CODES = {
-    "max": machine.MAX,
-    "min": machine.MIN,
-    "above": machine.ABOVE,
     "div": machine.DIV,
     "pow": machine.POW,
     "less": machine.LESS,

@@ -30,8 +30,7 @@ from .lanes import (
 # An instruction is (operation, result, arguments...). DOT is followed by two counts, and then by
 # that many (scalar, register) pairs and (register, register) pairs. LOCATE and GATHER take a
 # register and a position among the scalars.
-DOT, MAX, MIN, ABOVE, DIV, POW, COMMON_POW, LESS = range(8)
-SELECT, EXP, LOG, SQRT, ABS, SIGN, LOCATE, GATHER = range(8, 16)
+DOT, DIV, POW, COMMON_POW, LESS, SELECT, EXP, LOG, SQRT, ABS, SIGN, LOCATE, GATHER = range(13)
 
 # The rows of a lane's progress: its least merit and largest residual there, its step length,
 # whether it is still at work, and how many steps it has left.
@@ -75,13 +74,7 @@ def _run(tape: Any, memory: int, scalars: Any) -> None:
             a, b = load(memory, _word(tape, at + 2)), load(memory, _word(tape, at + 3))
             at += 4
             power = first_lane(b)
-            if op == MAX:  # the mean passes on a NaN
-                result = if_less(a, b, b, if_less(b, a, a, (a + b) * splat(0.5)))
-            elif op == MIN:
-                result = if_less(a, b, a, if_less(b, a, b, (a + b) * splat(0.5)))
-            elif op == ABOVE:
-                result = if_less(a, b, zero, if_less(b, a, one, splat(0.5)))
-            elif op == DIV:
+            if op == DIV:
                 result = a / b
             elif op == LESS:
                 result = if_less(a, b, one, zero)

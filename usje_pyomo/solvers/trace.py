@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Container, Mapping
 from typing import Any
 
@@ -48,7 +47,6 @@ class Tracer:
         local_sums: Mapping[int, LocalSum] | None = None,
     ) -> None:
         self.graph, self._leaf, self._number = graph, leaf, number or graph.const
-        self._folds = number is None
         self._definitions, self._marked = definitions or {}, marked
         self._local_sums = {} if local_sums is None else local_sums
         self._axes: dict[tuple[Axis, int], tuple[int, list[int]]] = {}
@@ -94,8 +92,6 @@ class Tracer:
             return graph.apply("pow", self(base), graph.const(power) if plain else self(power))
         if isinstance(e, pyomo.ExternalFunctionExpression):
             raise Untranslatable(f"the external function {e.getname()}")
-        if self._folds and (extreme := self._extreme(e)) is not None:
-            return extreme
         args = [self(argument) for argument in e.args]
         if isinstance(e, pyomo.DivisionExpression):
             return graph.apply("div", *args)
@@ -112,40 +108,6 @@ class Tracer:
             a, b = args
             return graph.times(self._ordered(a, b, False), self._ordered(b, a, False))
         raise Untranslatable(f"the operation '{e.getname()}'")
-
-    def _extreme(self, e: Any) -> int | None:
-        """`maximum`, `minimum` and `clip`, which Pyomo holds as halved sums with absolute values.
-
-        (s + |d|) / 2 is the larger of (s + d) / 2 and (s - d) / 2, and (s - |d|) / 2 the smaller.
-        """
-        halved = isinstance(e, pyomo.DivisionExpression) and _is_number(e.args[1])
-        if not (halved and e.args[1] == 2 and isinstance(e.args[0], pyomo.SumExpression)):
-            return None
-        graph, terms = self.graph, _weighted(e.args[0], 1.0)
-        kinks = [at for at, (_, term) in enumerate(terms) if isinstance(term, pyomo.AbsExpression)]
-
-        def inside(at: int, sign: float) -> list[tuple[float, Any]]:
-            return _weighted(terms[at][1].args[0], sign)
-
-        if kinks[-1:] == [len(terms) - 1] and abs(terms[-1][0]) == 1:
-            sides = (self._half([*terms[:-1], *inside(-1, sign)]) for sign in (1, -1))
-            return graph.apply("max" if terms[-1][0] > 0 else "min", *sides)
-        if kinks != [0, 1] or (terms[0][0], terms[1][0]) != (1, -1):
-            return None
-        # With h = (p - q) / 2, (|p| - |q|) / 2 is sign(h) (p + q) / 2, held between -|h| and |h|.
-        centre, half_width = self._half(terms[2:]), self._half([*inside(0, 1), *inside(1, -1)])
-        sign, middle = graph.apply("sign", half_width), self._half([*inside(0, 1), *inside(1, 1)])
-        low, value, high = (
-            graph.dot([(graph.one, centre), (sign, offset)])
-            for offset in (graph.times(graph.minus_one, half_width), middle, half_width)
-        )
-        return graph.apply("min", graph.apply("max", value, low), high)
-
-    def _half(self, terms: list[tuple[float, Any]]) -> int:
-        graph, weights = self.graph, defaultdict[int, list[float]](list)
-        for weight, term in terms:
-            weights[self(term)].append(weight / 2)
-        return graph.dot((graph.const(math.fsum(own)), node) for node, own in weights.items())
 
     def _local_sum(self, tensor: Tensor, arguments: list[Any], position: int) -> int:
         graph, counts = self.graph, [len(axis.factors) for axis in tensor.axes]
@@ -182,23 +144,6 @@ class Tracer:
         if strict:
             return graph.apply("less", a, b)
         return graph.minus(graph.one, graph.apply("less", b, a))
-
-
-def _is_number(e: Any) -> bool:
-    return type(e) in native_numeric_types
-
-
-def _weighted(e: Any, weight: float) -> list[tuple[float, Any]]:
-    """The terms of a sum, with the plain numbers that multiply them."""
-    if _is_number(e):
-        return [(weight * e, 1)]
-    if isinstance(e, pyomo.SumExpression):
-        return [part for term in _terms(e) for part in _weighted(term, weight)]
-    if isinstance(e, pyomo.NegationExpression):
-        return _weighted(e.args[0], -weight)
-    if isinstance(e, pyomo.MonomialTermExpression) and _is_number(e.args[0]):
-        return [(weight * e.args[0], e.args[1])]
-    return [(weight, e)]
 
 
 def _terms(total: Any) -> list[Any]:
