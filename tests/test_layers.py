@@ -28,6 +28,7 @@ LAYERS = [
         "algorithms",
         "analysis",
         "files",
+        "proof",
         "report",
         "solution",
         "api",

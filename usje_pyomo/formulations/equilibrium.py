@@ -51,6 +51,7 @@ class EquilibriumSystem:
         self.scalars = [*common.coefficients, *members, self.model.usje_smoothing]
         self.parameter_values = np.array([member.value for member in members], dtype=float)
         self.forecasts = list(self.model.forecast.values())  # by variable, then shock
+        self.local_sums = common.local_sums
         self.evaluate = Evaluator(
             self.variables, self.inputs, self.scalars, self.forecasts, common.local_sums
         )

@@ -111,6 +111,8 @@ class SquareSystem:
     ----------
     unknowns
         The positions of the variables that are left to solve for.
+    definitions, defining
+        The others' expressions, by the variable's `id`, and the positions of their equations.
     obstacle
         Why the kernel cannot compile the system, or None.
     """
@@ -127,7 +129,7 @@ class SquareSystem:
         self._evaluator, self._graph = evaluator, evaluator.graph
         self.scaled = [(e.body - e.upper) / size for e, size in zip(equations, sizes)]
         definitions, defining = _definitions(equations, evaluator)
-        variables = evaluator.variables
+        variables, self.definitions, self.defining = evaluator.variables, definitions, defining
         self.unknowns = [j for j, var in enumerate(variables) if id(var) not in definitions]
         self._trace = evaluator.tracer(definitions)
         self._unknowns = evaluator.nodes([variables[j] for j in self.unknowns])

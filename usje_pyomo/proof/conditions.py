@@ -1,0 +1,81 @@
+"""One shock's temporary equilibrium, as the proof sees it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..algorithms import tuning
+from ..algorithms.state.run import Run
+from .tape import ExactGraph, ExactTracer, SplineTables, Tape
+
+
+class Conditions:
+    """The conditions in the state and the kernel's unknowns, and what is to be enclosed.
+
+    A tape's outputs are the `equations`, the first and then the second sides of the `pairs`, the
+    `watched` values, and the `kinks`. Complementarities count as declared, with no smoothing.
+
+    Attributes
+    ----------
+    errors, margins, next_columns
+        Where the watched values hold the forecast errors, each variable's room within its bounds,
+        and the next state for each next shock.
+    kinks
+        The nodes that the unknowns can take across a kink.
+    """
+
+    def __init__(self, run: Run, shock: int, tables: SplineTables) -> None:
+        system, graph = run.problem.system, ExactGraph()
+        period, square = system.period, system.square
+        parts = [*period.state.values(), *(system.variables[j] for j in square.unknowns)]
+        leaves = {id(part): graph.leaf() for part in parts}
+        numbers = dict(zip(map(id, system.scalars), run.forecasts.scalars.tolist()))
+        numbers |= {id(own): float(z == shock + 1) for z, own in system.model.shock.items()}
+
+        def leaf(part: Any) -> int:
+            if id(part) in leaves:
+                return leaves[id(part)]
+            return graph.const(numbers[id(part)] if id(part) in numbers else part())
+
+        trace = ExactTracer(graph, leaf, square.definitions, system.local_sums, tables.place)
+        rows = [row for i, row in enumerate(period.equalities) if i not in square.defining]
+        equations = [graph.minus(trace(row.body), trace(row.upper)) for row in rows]
+        sides = [trace(pair.sides[i]) for i in (0, 1) for pair in period.pairs]
+        margins = []
+        for var, size in zip(system.variables, system.sizes):
+            for low, high in ((var.lower, var), (var, var.upper)):
+                # A bound that a complementarity repeats holds by that, however tightly.
+                if (
+                    low is not None
+                    and high is not None
+                    and (room := trace(high - low)) not in sides
+                ):
+                    margins.append(graph.minus(room, graph.const(-tuning.RESIDUAL * size)))
+        errors = [trace(error) for error in system.errors]
+        ahead = [[trace(part) for part in own] for own in period.next]
+        distinct = list(dict.fromkeys(node for own in ahead for node in own))
+        watched = [*errors, *margins, *distinct]
+
+        self.shock, self.equations, self.pairs = shock, len(equations), len(period.pairs)
+        self.pair_sizes = np.reshape(system.pair_sizes, (-1, 2))
+        self.watched, self.errors = len(watched), slice(len(errors))
+        self.margins = slice(len(errors), len(errors) + len(margins))
+        places = [[self.margins.stop + distinct.index(node) for node in own] for own in ahead]
+        self.next_columns = np.array(places, int)
+        self._graph, self._leaves, self._tables = graph, list(leaves.values()), tables
+        moving, self.kinks = set(self._leaves[len(period.state) :]), list[int]()
+        for node in graph.below([*equations, *sides]):
+            if moving.intersection(graph.arguments(node)):
+                moving.add(node)
+                self.kinks += [node] * (graph.nodes[node][0] in ("abs", "spline"))
+        self._outputs = [*equations, *sides, *watched, *self.kinks]
+        self._tapes: dict[tuple[int, ...], Tape] = {}
+
+    def tape(self, lifted: tuple[int, ...] = ()) -> Tape:
+        """With the kinks of these numbers as further unknowns, each with its equation."""
+        if lifted not in self._tapes:
+            nodes, numbers = [self.kinks[i] for i in lifted], self._tables.numbers
+            self._tapes[lifted] = Tape(self._graph, self._leaves, self._outputs, numbers, nodes)
+        return self._tapes[lifted]
