@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import load, solve
+    from .api import load, mend, solve
     from .cohorts import Cohorts
     from .economies.accounts import Ingredient
     from .economy import Economy, Period, State, clip, maximum, minimum
@@ -35,6 +35,7 @@ __all__ = [
     "clip",
     "load",
     "maximum",
+    "mend",
     "minimum",
     "reform",
     "solve",

@@ -12,8 +12,9 @@ from typing import Any
 import pandas as pd
 
 from .algorithms import driver
+from .algorithms.exchange.rounds import take_up
 from .algorithms.start import WarmStart
-from .algorithms.state.problem import Progress, Report
+from .algorithms.state.problem import Progress, Report, reporter
 from .algorithms.state.run import Result, Run
 from .algorithms.state.threads import one_blas_thread
 from .analysis.accuracy import Judge
@@ -87,14 +88,6 @@ def solve(
     return require_verified(run_config(checked, folder, resume, overwrite, report))
 
 
-def reporter(progress: Callable[[str], None] | None) -> Report:
-    def report(event: Progress) -> None:
-        if progress and event.message:
-            progress(event.message)
-
-    return report
-
-
 def require_verified(solution: Solution) -> Solution:
     if solution.status != "verified":
         record = solution._record
@@ -131,6 +124,43 @@ def load(
         if key.lower().split(".")[0] not in ("solvers", "verify", "exchange"):
             raise InputError(f"{key} would make it another solution. Solve again to change that.")
     return Solution(disk.read_solution(Path(folder)), run_code, overrides, economy=economy)
+
+
+def mend(
+    solution: Solution,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Solution:
+    """Take up the states at which `Solution.prove` found a bound broken, and solve on.
+
+    Parameters
+    ----------
+    solution
+        It stays as it is.
+    out, overwrite, progress
+        As for `solve`.
+
+    Returns
+    -------
+    Solution
+        A new, verified one, whose fits have those states among their points. Prove it in its turn.
+    """
+    folder = None if out is None else Path(out)
+    return require_verified(run_mend(solution, folder, overwrite, reporter(progress)))
+
+
+def run_mend(solution: Solution, out: Path | None, overwrite: bool, report: Report) -> Solution:
+    if not (solution.proof and solution.proof.counterexamples):
+        raise InputError("There is nothing to take up: no proof has found a broken bound here.")
+    config, judge = solution._config, Judge()
+    with in_use(out) if out else nullcontext(), one_blas_thread(), blame(config.code):
+        if out:
+            claim(out, overwrite)
+        run = take_up(solution._run, solution.proof.counterexamples, report)
+        result = driver.solve(config.economy, config.settings, report, lambda run: None, judge, run)
+        return finish(config, result, out, report, judge)
 
 
 def run_config(

@@ -18,6 +18,7 @@ WORKBOOK_BYTES = 200_000_000  # once unpacked
 WORKBOOK_CELLS = 10_000_000  # from A1 to the last filled cell of a sheet
 SOLUTION_BYTES = 2_000_000_000
 FORMULA_CHARACTERS = 10_000
+PROOF_SECONDS = 900.0  # unless the user gives another limit
 
 
 def require(count: int, limit: int, what: str, advice: str = "") -> None:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .algorithms.state.problem import Progress, Report
+from .algorithms.state.problem import Progress, Report, reporter
 from .algorithms.state.threads import one_blas_thread
 from .analysis.queries import whole
 from .analysis.reform import Gains, first_states, gains
-from .api import claim, reporter, require_verified, run_config
+from .api import claim, require_verified, run_config
 from .errors import SolveError
 from .files.config import changed_config, starting_at
 from .files.folder import write_file

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .algorithms import finite
 from .algorithms.fitting.points import error_bounds, solve_points
-from .algorithms.state.problem import RECHECK
+from .algorithms.state.problem import RECHECK, Report, reporter
 from .algorithms.state.run import Run
 from .algorithms.state.threads import one_blas_thread
 from .algorithms.temporary.dynamics import long_run
@@ -32,9 +32,11 @@ from .errors import InputError, suggest
 from .files.config import Config
 from .files.folder import REPORT, SOLUTION, write_file, write_solution
 from .files.keys import flatten, with_overrides
+from .files.proof import Proof
 from .files.stored import Stored, needs, restore, stored_config
 from .formulations.equilibrium import equilibrium_model
 from .formulations.minimax import minimax_model
+from .limits import PROOF_SECONDS
 from .report import tables, verdict
 
 StateLike: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | pd.DataFrame | None
@@ -100,6 +102,11 @@ class Solution:
     def verification(self) -> Verification | None:
         """The checks of the solve, or None if it did not converge."""
         return self._record.verification
+
+    @property
+    def proof(self) -> Proof | None:
+        """The best result of `prove` so far, or None."""
+        return self._record.proof
 
     @property
     def initial_state(self) -> pd.Series:
@@ -195,6 +202,36 @@ class Solution:
             Of their shocks and of the search.
         """
         return self._verify(periods, seed, None)
+
+    def prove(
+        self,
+        *,
+        seconds: float = PROOF_SECONDS,
+        check: bool = False,
+        progress: Callable[[str], None] | None = None,
+    ) -> Proof:
+        """Prove that no error on any path is above 1.1 times its bound, for up to four states.
+
+        The solution keeps its best proof, and `save` stores it.
+
+        Parameters
+        ----------
+        seconds
+            The time that it may take.
+        check
+            Only prove again the set that `proof` holds, and keep nothing.
+        progress
+            Gets a line of text for each size of box; `print` will do.
+
+        Returns
+        -------
+        Proof
+            With `proved`, the `ratio`, and the box from `lower` to `upper` that holds all paths.
+            If it is not proved, `reason` says why and `blocking` where.
+        """
+        if check and self.proof is None:
+            raise InputError("This solution has no proof to check.")
+        return self._prove(seconds, self.proof if check else None, reporter(progress))
 
     def equilibrium_model(
         self, state: StateLike = None, shock: int = 1, *, square: bool = True
@@ -406,6 +443,20 @@ class Solution:
                 self._config.economy.chain, queries.whole("periods", periods), rng
             )
         return simulation.simulate(self._run, self._state(state), blocks)
+
+    def _prove(self, seconds: float, stored: Proof | None, report: Report) -> Proof:
+        from .proof import driver
+
+        if isinstance(seconds, bool) or not (isinstance(seconds, int | float) and seconds > 0):
+            raise InputError(f"seconds must be a positive number, not {seconds!r}.")
+        with one_blas_thread():
+            if stored:
+                return driver.check(self._run, stored, seconds)
+            proof = driver.prove(self._long_run, seconds, report)
+        if not (self.proof and self.proof.is_better_than(proof)):
+            self._record = self._record.model_copy(update={"proof": proof})
+            self._stored = replace(self._stored, record=self._record)
+        return proof
 
     def _verify(self, periods: int | None, seed: int, executor: Executor | None) -> Verification:
         run, problem = self._run, self._run.problem

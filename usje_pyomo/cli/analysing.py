@@ -28,7 +28,7 @@ def open_solution(folder: Path, run_code: bool) -> Solution:
 
 
 def spare_solution(path: Path | None) -> None:
-    if path and (path.name == "solution.json" or path.suffix == ".npz"):
+    if path and (path.name in ("solution.json", "proof.json") or path.suffix == ".npz"):
         raise InputError(f"{path} is named like a solution's own file. Choose another name.")
 
 

@@ -66,7 +66,7 @@ def solve(
     except KeyboardInterrupt:
         complain(f"Interrupted. To go on from the last round, add: --out {out} --resume")
         raise typer.Exit(130) from None
-    _conclude(solution, out, details)
+    conclude(solution, out, details)
 
 
 def _default_folder(name: str, latest: bool) -> Path:
@@ -81,7 +81,7 @@ def _default_folder(name: str, latest: bool) -> Path:
     return last if latest else folder
 
 
-def _conclude(solution: Solution, out: Path, details: bool) -> None:
+def conclude(solution: Solution, out: Path, details: bool) -> None:
     from ..files.folder import REPORT, SOLUTION
     from ..report.paper import paper_basis
 
@@ -156,7 +156,7 @@ def finite(
         say(f"Solving the finite system of {folder} with {run.problem.nlp.description}", "bold")
         with live_progress() as report, one_blas_thread():
             exact = finish(solution._config, solve_finite(run, report), out, report)
-    _conclude(exact, out, details)
+    conclude(exact, out, details)
 
 
 def sweep(

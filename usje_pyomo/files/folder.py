@@ -1,4 +1,4 @@
-"""A solution's folder: solution.json, the points beside it, and the checkpoint."""
+"""A solution's folder: solution.json, the points and any proof beside it, and the checkpoint."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -16,12 +16,14 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .record import Record, dump_record, parse_record
+from .proof import Proof, dump_proof, parse_proof
+from .record import Record, dump_record, parse_record, subject
 from .stored import ARRAYS, Stored
 from .text import read_text
 from .validation import about
 
 SOLUTION, CHECKPOINT, REPORT = "solution.json", "checkpoint.npz", "report.html"
+PROOF = "proof.json"
 _POINTS = re.compile(r"points-[0-9a-f]{16}\.npz")
 
 
@@ -68,6 +70,35 @@ def write_solution(folder: Path, stored: Stored) -> None:
     for path in folder.iterdir():
         if _POINTS.fullmatch(path.name) and path.name != name:
             path.unlink()
+    write_proof(folder, stored.record)
+
+
+def write_proof(folder: Path, record: Record) -> None:
+    if record.proof:
+        write_file(folder / PROOF, dump_proof(record.proof, subject(record)))
+    else:
+        (folder / PROOF).unlink(missing_ok=True)
+
+
+def read_proof(folder: Path, record: Record) -> tuple[Proof, bool]:
+    """The stored proof, and whether it is still that of this record."""
+    if not (folder / PROOF).exists():
+        raise InputError(f"There is no {PROOF} in {folder}. Run `usje prove` on it first.")
+    text = read_text(folder / PROOF, limits.SOLUTION_BYTES)
+    with about(folder / PROOF):
+        return parse_proof(text, subject(record))
+
+
+def _with_proof(folder: Path, record: Record) -> Record:
+    """A solution opens whatever has become of its proof."""
+    if not (folder / PROOF).exists():
+        return record
+    with suppress(InputError):
+        proof, holds = read_proof(folder, record)
+        if holds:
+            return record.model_copy(update={"proof": proof})
+    notice = f"{PROOF} is left aside, since it or the solution has changed since it was made."
+    return record.model_copy(update={"notices": [*record.notices, notice]})
 
 
 def read_solution(place: Path) -> Stored:
@@ -79,6 +110,7 @@ def read_solution(place: Path) -> Stored:
     text = read_text(path, limits.SOLUTION_BYTES)
     with about(path):
         record = parse_record(text)
+    record = _with_proof(path.parent, record)
     if not record.points_file:
         return Stored(record, None)
     points = path.with_name(record.points_file) if _POINTS.fullmatch(record.points_file) else None

@@ -60,6 +60,11 @@ class Proof:
         """Whether the ratio is at most 1.1."""
         return self.ratio is not None and self.ratio <= GOAL
 
+    def is_better_than(self, other: Proof) -> bool:
+        if self.ratio is None:
+            return other.ratio is None and self.found > other.found
+        return other.ratio is None or self.ratio < other.ratio
+
 
 class _File(BaseModel):
     digest: str

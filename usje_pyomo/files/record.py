@@ -13,6 +13,7 @@ from ..algorithms.tuning import LONGEST
 from ..algorithms.verification.verdict import Verification
 from ..analysis.accuracy import Accuracy
 from ..errors import InputError
+from .proof import Proof
 from .validation import validated
 
 FORMAT = 1
@@ -89,6 +90,7 @@ class Record(BaseModel):
     forecasts: Annotated[list[Forecast], Field(min_length=1)]
     start: Start
     history: list[Round]
+    proof: Proof | None = Field(default=None, exclude=True)  # it has a file of its own
 
     @property
     def variables(self) -> list[str]:
@@ -167,6 +169,14 @@ def dump_record(record: Record) -> str:
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
+def subject(record: Record) -> str:
+    """All that a proof is about: the economy, the forecasts with their bounds, and the start."""
+    keys = {"config", "code", "unkept", "states", "initial_state", "aggregates", "start"}
+    fits = [(fit.variable, fit.terms, fit.coefficients, fit.max_error) for fit in record.forecasts]
+    about = _map_leaves([record.model_dump(include=keys), fits], _spell_infinity)
+    return json.dumps(about, sort_keys=True)
+
+
 def parse_record(text: str) -> Record:
     try:
         data = json.loads(text)
@@ -182,7 +192,7 @@ def parse_record(text: str) -> Record:
     if isinstance(config := data.get("config"), dict):
         config["economy"] = _map_leaves(config.get("economy"), _read_infinity)
     try:
-        return validated(Record, data)
+        return validated(Record, data | {"proof": None})
     except InputError as error:
         raise InputError(f"It is damaged: {str(error).removeprefix(': ')}") from None
 

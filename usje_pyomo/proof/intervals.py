@@ -56,7 +56,8 @@ def negate(a: Interval) -> Interval:
 @_called
 def multiply(a: Interval, b: Interval) -> Interval:
     p, q, r, s = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
-    return _signed(a, b, _outward(min(p, q, r, s), max(p, q, r, s), _BASIC, TINY))
+    underflow = 0.0 if a[0] == a[1] == 0 or b[0] == b[1] == 0 else TINY
+    return _signed(a, b, _outward(min(p, q, r, s), max(p, q, r, s), _BASIC, underflow))
 
 
 @_called

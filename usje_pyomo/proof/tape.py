@@ -68,6 +68,13 @@ class ExactTracer(Tracer):
         place = self.graph.const(self._table_at(tensor, position))
         return self.graph.apply("spline", place, *map(self, arguments))
 
+    def _ordered(self, a: int, b: int, strict: bool) -> int:
+        """Exactly 0 or 1, which a rounded difference would not be."""
+        graph = self.graph
+        if strict:
+            return graph.apply("less", a, b)
+        return graph.apply("select", graph.apply("less", b, a), graph.zero, graph.one)
+
 
 class SplineTables:
     """The tables of the forecasts' sums of splines, one after another in `numbers`."""

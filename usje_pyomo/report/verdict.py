@@ -10,6 +10,7 @@ from ..algorithms.verification.verdict import Verification, loosened
 from ..analysis.bias import CRUDE
 from ..files.record import Record
 from ..files.validation import validated
+from . import proof as proofs
 from .numbers import cell
 
 _EXACT = "exact to rounding"
@@ -19,6 +20,9 @@ Wording = Callable[[str], str]  # of a constraint, by its name
 def headline(record: Record) -> str:
     if record.status != "verified":
         return "Not converged" if record.status == "not-converged" else "Not verified"
+    if record.proof and record.proof.proved:
+        lead = f"Bounds proved on every path, to a ratio of {proofs.ratio(record.proof)}"
+        return f"{lead}; verified {coverage(record)}"
     return f"Verified {coverage(record)}"
 
 
@@ -70,9 +74,12 @@ def meaning(record: Record, stored: bool = True, constraint: Wording = str) -> l
         lines.append(f"The economy remembers {check.memory:,} periods. {_paths(check)} were seen.")
     if starts := len(record.config.get("start", {}).get("states", ())):
         lines.append(f"The bounds also cover the way to the long run from {starts:,} given states.")
-    if check.searched_ratio is None:
+    if record.proof:
+        lines += proofs.sentences(record.proof, record.states)
+    settled = record.proof is not None and record.proof.ratio is not None
+    if check.searched_ratio is None and not settled:
         lines.append("No search backs this: a rare run of shocks may give much larger errors.")
-    else:
+    elif not settled:
         worst = f"{cell(check.searched_ratio)} times its bound"
         lines.append(
             "The worst error that a search over shock sequences found was "
@@ -180,6 +187,8 @@ def checks(record: Record) -> dict[str, str]:
             "Extremal states with a second equilibrium": f"{len(check.second_equilibria):,}",
             "Those whose second one leads off the fitted set": f"{check.unfounded_equilibria:,}",
         }
+    if record.proof and record.proof.ratio is not None:
+        rows["Worst error / bound on any path, at most"] = proofs.ratio(record.proof)
     if accuracy and accuracy.euler_mean:
         rows["Euler errors, mean and largest"] = (
             f"{cell(accuracy.mean_euler_error)}, {cell(max(accuracy.euler_max.values()))}"

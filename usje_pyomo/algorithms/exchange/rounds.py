@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,9 @@ from ..temporary.failure import unsolvable
 from ..temporary.paths import Paths, Visits
 from ..temporary.transition import paths_from_starts
 from ..verification.evidence import Evidence, gather_evidence
+from ..verification.verdict import Counterexample
 from .growth import grow, wants_terms
+from .histories import played
 from .selection import admit, retire
 from .stalls import rounds_since_progress, shortfall
 
@@ -107,6 +110,13 @@ class Exchange:
             best, self._worst_since = Best(run, line), 0.0
         self.best, self._worst_since = best, max(self._worst_since, worst)
         return best, False
+
+
+def take_up(run: Run, histories: Sequence[Counterexample], report: Report) -> Run:
+    """The run with the states of these histories exchanged, and a fresh count of rounds."""
+    run, survey = played(run, histories)
+    line = _line(replace(run, worst_case=False), [survey], 0)
+    return replace(_improve(run.confined(), [survey], line, report), history=())
 
 
 def fresh_evidence(run: Run) -> Evidence:

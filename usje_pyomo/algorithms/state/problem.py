@@ -40,6 +40,14 @@ class Progress:
 Report = Callable[[Progress], None]
 
 
+def reporter(progress: Callable[[str], None] | None) -> Report:
+    def report(event: Progress) -> None:
+        if progress and event.message:
+            progress(event.message)
+
+    return report
+
+
 class Stall(SolveError):
     """An attempt cannot go on. The message says why, and what a user can try."""
 
