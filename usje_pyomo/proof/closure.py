@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.proof import GOAL, Box
+from ..files.proof import Box
 from .exploration import first_periods
 from .lattice import Lattice, cells_between
 from .obstacles import Obstacle, box_at
 from .pieces import BATCH, Proved, Prover
-
-_AIM = (1 + GOAL) / 2  # the ratio down to which pieces are split
 
 
 @dataclass(frozen=True)
@@ -55,10 +53,9 @@ def close(prover: Prover, lattice: Lattice, keys: np.ndarray, grow: bool = True)
         if not len(waiting := np.append(waiting, new)):
             break
         (cells, shocks), reached, waiting = lattice.cells(waiting), [], waiting[:0]
-        enough = max(_AIM, total.attained)
         by_shock = [(z, cells[shocks == z]) for z in np.unique(shocks).tolist()]
         tasks = [
-            (z, own[i : i + BATCH], enough)
+            (z, own[i : i + BATCH], total.attained)
             for z, own in by_shock
             for i in range(0, len(own), BATCH)
         ]

@@ -21,7 +21,7 @@ from .pieces import Prover
 MOST_STATES = 4
 _FIRST_CELLS = 4096  # of each shock, over the long-run range
 _CELLS_PER_PERIOD = 16  # of memory: a set overshoots by about a cell for each period remembered
-_REFINEMENTS = 7
+_FINEST = 2**18  # cells along an axis's long-run range
 
 
 def prove(run: Run, seconds: float, report: Report) -> Proof:
@@ -30,7 +30,7 @@ def prove(run: Run, seconds: float, report: Report) -> Proof:
         prover, lattice = _prover(run, budget), _first_lattice(run)
     except Obstacle as obstacle:
         return Proof(reason=str(obstacle))
-    for _ in range(_REFINEMENTS + 1):
+    while True:
         report(Progress("prove"))
         explored, before, final = Exploration(run, np.zeros(0, np.int64)), budget.left, False
         try:
@@ -48,17 +48,17 @@ def prove(run: Run, seconds: float, report: Report) -> Proof:
                 best = replace(
                     _proof(lattice, closure), found=best.found, counterexamples=best.counterexamples
                 )
-            next_cost = (before - budget.left) * 2 ** len(lattice.sides)
+            next_cost = 2 * (before - budget.left)
             hopeless = closure.ratio / GOAL < max(explored.ratio, best.found) > GOAL
             final = best.proved or hopeless or next_cost > budget.left
         if explored.ratio > best.found:
             best = replace(best, found=explored.ratio, counterexamples=explored.counterexamples())
         sides = ", ".join(f"{side:.2g}" for side in lattice.sides)
         report(Progress("prove", f"cells of {sides or 'one state'}: {line}"))
-        if final or not len(lattice.sides):
-            break
         lattice = lattice.finer()
-    return best
+        cells = (usual_range(run) / lattice.sides).max(initial=0)
+        if final or not 0 < cells <= min(_FINEST, lattice.span / 8):
+            return best
 
 
 def check(run: Run, proof: Proof, seconds: float) -> Proof:
@@ -115,16 +115,16 @@ def _proof(lattice: Lattice, closure: Closure) -> Proof:
 
 
 def _keys(lattice: Lattice, boxes: np.ndarray, d: int) -> np.ndarray:
-    shocks, low, high = boxes[:, 0].astype(int) - 1, boxes[:, 1 : 1 + d], boxes[:, 1 + d :]
+    shocks, low, high = boxes[:, 0] - 1, boxes[:, 1 : 1 + d], boxes[:, 1 + d :]
     sound = len(lattice.sides) == d and (np.frexp(lattice.sides)[0] == 1 / 2).all()
     if not (
         sound
         and (np.abs(lattice.middle) * UNIT * 2**10 < lattice.sides).all()
-        and ((shocks >= 0) & (shocks < lattice.shocks)).all()
+        and np.isin(shocks, range(lattice.shocks)).all()
         and ((lattice.limits[0] <= low) & (low < high) & (high <= lattice.limits[1])).all()
         and not (boxes[:, 1:] % np.tile(lattice.sides, 2)).any()
         and ((high - low) / lattice.sides).prod(1).sum() <= Budget.MOST_CELLS
     ):
         raise InputError("The stored proof is damaged: its boxes are not cells of this economy.")
     cells, rows = cells_between(lattice.cells_of(low), lattice.cells_of(high) - 1)
-    return np.unique(lattice.keys(cells, shocks[rows]))
+    return np.unique(lattice.keys(cells, shocks[rows].astype(int)))

@@ -17,7 +17,7 @@ from .lattice import Lattice
 from .obstacles import Budget, Obstacle, box_at
 from .pieces import allowances
 
-_FAR = 30  # times the long-run range: states beyond this seem to have no bound
+_FAR = 10  # times the long-run range: states beyond this seem to have no bound
 
 
 def first_periods(run: Run) -> tuple[np.ndarray, np.ndarray]:

@@ -21,17 +21,18 @@ class Lattice:
     shocks: int
 
     @property
-    def _span(self) -> int:
+    def span(self) -> int:
+        """The cells along an axis that have keys."""
         return 2 ** (min(_BITS // max(len(self.sides), 1), _BITS // 2))
 
     @property
     def _corner(self) -> np.ndarray:
-        return self.cells_of(self.middle) - self._span // 2
+        return self.cells_of(self.middle) - self.span // 2
 
     @property
     def limits(self) -> np.ndarray:
         """2 x axes: all cells of the states between these have keys."""
-        return np.array([self._corner + 1, self._corner + self._span - 1]) * self.sides
+        return np.array([self._corner + 1, self._corner + self.span - 1]) * self.sides
 
     def finer(self) -> Lattice:
         return Lattice(self.sides / 2, self.middle, self.shocks)
@@ -45,11 +46,11 @@ class Lattice:
     def cells(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows x axes, and their shocks."""
         places, shocks = np.divmod(keys, self.shocks)
-        return places[:, None] // self._weights % self._span + self._corner, shocks
+        return places[:, None] // self._weights % self.span + self._corner, shocks
 
     @property
     def _weights(self) -> np.ndarray:
-        return self._span ** np.arange(len(self.sides), dtype=np.int64)
+        return self.span ** np.arange(len(self.sides), dtype=np.int64)
 
     def boxes(self, keys: np.ndarray) -> np.ndarray:
         """The same set, with neighbours on the first axis joined: the shock, lower, upper."""

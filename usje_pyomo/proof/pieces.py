@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algorithms.fitting.points import error_bounds
 from ..algorithms.state.run import Run
-from ..files.proof import Box
+from ..files.proof import GOAL, Box
 from .conditions import Conditions
 from .intervals import UNIT
 from .krawczyk import Outcome, enclose
@@ -19,7 +19,9 @@ from .tape import SplineTables
 
 BATCH = 1024  # pieces
 _SPLITS = 24  # of a cell, after which a piece that still fails is in the way
-_SLACK = 1.02  # times the ratio at a piece's centre: an enclosure this tight is not split
+_TIGHTENINGS = 4  # halvings of a cell's axes in all, for its errors; then smaller cells are cheaper
+_SLACK = 1.5  # times a ratio above the goal at some centre: an enclosure this tight will do
+_AIM = (1 + GOAL) / 2  # the ratio down to which pieces are split
 _WIDEST_IMAGE = 3  # cells
 _NEAR_ROUNDING = 1000  # times the allowance for rounding: a larger bound gets none
 
@@ -64,24 +66,29 @@ class Prover:
         outcome = enclose(self.conditions[shock], centres, np.tile(sides / 2, (len(states), 1)))
         return outcome, (np.abs(found.errors) / self._allowances[shock]).max(1)
 
-    def prove(self, lattice: Lattice, shock: int, cells: np.ndarray, enough: float) -> Proved:
-        """No piece is split for its errors once they are within `enough` times their bounds."""
-        conditions, result, d = self.conditions[shock], Proved(), cells.shape[1]
+    def prove(self, lattice: Lattice, shock: int, cells: np.ndarray, attained: float) -> Proved:
+        """`attained` is the largest ratio at a centre in the set so far."""
+        conditions, result, d = self.conditions[shock], Proved(attained=attained), cells.shape[1]
         corners = np.array(list(itertools.product((0, 1), repeat=d))).reshape(2**d, d)
         pending = [(cells * lattice.sides, 0)]
         while pending:
             self.budget.check()
             lower, depth = pending.pop()
             sides = lattice.sides / 2**depth
-            outcome, attained = self.test(shock, lower, sides)
+            outcome, at_centres = self.test(shock, lower, sides)
             errors = np.abs(outcome.ranges[:, conditions.errors]).max(2)
             ratios = (errors / self._allowances[shock]).max(1) * (1 + 4 * UNIT)
             images = outcome.ranges[:, conditions.next_columns]
             done = outcome.proved & (outcome.ranges[:, conditions.margins, 0] >= 0).all(1)
-            result.attained = max(result.attained, float(attained.max()))
+            result.attained = max(result.attained, float(at_centres.max()))
             # Any further split would leave the centres of the pieces inexact.
             if depth < _SPLITS and d and (np.abs(lower) * 16 * UNIT < sides).all():
-                done &= ratios <= max(enough, _SLACK * result.attained)
+                enough = (
+                    max(_AIM, (result.attained + GOAL) / 2)
+                    if result.attained < GOAL
+                    else _SLACK * result.attained
+                )
+                done &= (ratios <= enough) | (depth * d >= _TIGHTENINGS)
                 done &= (np.diff(images)[..., 0] <= _WIDEST_IMAGE * lattice.sides).all((1, 2))
             elif not done.all():
                 row = int(done.argmin())
