@@ -23,6 +23,7 @@ nav:
       - economies.md
       - method.md
       - verification.md
+      - proof.md
       - analysis.md
       - Reforms: reforms.md
       - paper.md

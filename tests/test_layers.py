@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 
 import pytest
 from support import ROOT
@@ -58,6 +60,11 @@ def test_the_method_knows_no_particular_economy(folder):
 def test_verification_uses_nothing_of_the_exchange():
     for path in (PACKAGE / "algorithms/verification").glob("*.py"):
         assert "..exchange" not in path.read_text(), path
+
+
+def test_a_solve_does_not_load_the_prover():
+    script = "import sys, usje_pyomo.api; sys.exit('usje_pyomo.proof' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def test_every_public_name_exists():

@@ -26,7 +26,7 @@ from .files import folder as disk
 from .files.config import Config, Source, read_config, starting_at
 from .files.lock import in_use
 from .files.python_economy import blame
-from .files.stored import Stored, config_difference, restore, store
+from .files.stored import Stored, config_difference, restore, store, stored_config
 from .report import verdict
 from .solution import Solution, StateLike
 
@@ -145,7 +145,7 @@ def mend(
     Returns
     -------
     Solution
-        A new, verified one, whose fits have those states among their points. Prove it in its turn.
+        A new, verified one. It has no proof until it is proved in its turn.
     """
     folder = None if out is None else Path(out)
     return require_verified(run_mend(solution, folder, overwrite, reporter(progress)))
@@ -154,11 +154,16 @@ def mend(
 def run_mend(solution: Solution, out: Path | None, overwrite: bool, report: Report) -> Solution:
     if not (solution.proof and solution.proof.counterexamples):
         raise InputError("There is nothing to take up: no proof has found a broken bound here.")
-    config, judge = solution._config, Judge()
+    config, judge, run = solution._config, Judge(), solution._run
+    if run.problem.has_grid and not run.worst_case:  # only a pilot can carry the knots further
+        run_code, overrides, economy = solution._opening
+        searching = {**overrides, "exchange.search": "worst-case"}
+        config = stored_config(solution._record, run_code, searching, economy)
+        return run_config(config, out, False, overwrite, report)
     with in_use(out) if out else nullcontext(), one_blas_thread(), blame(config.code):
         if out:
             claim(out, overwrite)
-        run = take_up(solution._run, solution.proof.counterexamples, report)
+        run = take_up(run, solution.proof.counterexamples, report)
         result = driver.solve(config.economy, config.settings, report, lambda run: None, judge, run)
         return finish(config, result, out, report, judge)
 

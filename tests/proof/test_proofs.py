@@ -197,6 +197,13 @@ def test_a_solve_takes_up_the_states_that_break_its_bound(on_paths, paths_folder
 
 
 @pytest.mark.slow
+def test_splines_that_were_fitted_on_paths_are_laid_out_anew():
+    solution = solve("irreversible", {"exchange.search": "paths", "seed": 3})
+    assert solution.prove().counterexamples
+    assert mend(solution).prove().proved
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["heaton_lucas", "new_keynesian", "irreversible"])
 def test_the_shipped_models(name):
     solution = solve(name)

@@ -19,7 +19,7 @@ from .tape import SplineTables
 
 BATCH = 1024  # pieces
 _SPLITS = 24  # of a cell, after which a piece that still fails is in the way
-_TIGHTENINGS = 4  # halvings of a cell's axes in all, for its errors; then smaller cells are cheaper
+_TIGHTENINGS = (0, 12, 3, 2, 1)  # splits for the errors, by axes: then smaller cells are cheaper
 _SLACK = 1.5  # times a ratio above the goal at some centre: an enclosure this tight will do
 _AIM = (1 + GOAL) / 2  # the ratio down to which pieces are split
 _WIDEST_IMAGE = 3  # cells
@@ -75,6 +75,8 @@ class Prover:
             self.budget.check()
             lower, depth = pending.pop()
             sides = lattice.sides / 2**depth
+            if not (np.abs(lower) * 4 * UNIT < sides).all():
+                raise Obstacle("its boxes would be too narrow for floating point", final=True)
             outcome, at_centres = self.test(shock, lower, sides)
             errors = np.abs(outcome.ranges[:, conditions.errors]).max(2)
             ratios = (errors / self._allowances[shock]).max(1) * (1 + 4 * UNIT)
@@ -88,7 +90,7 @@ class Prover:
                     if result.attained < GOAL
                     else _SLACK * result.attained
                 )
-                done &= (ratios <= enough) | (depth * d >= _TIGHTENINGS)
+                done &= (ratios <= enough) | (depth >= _TIGHTENINGS[d])
                 done &= (np.diff(images)[..., 0] <= _WIDEST_IMAGE * lattice.sides).all((1, 2))
             elif not done.all():
                 row = int(done.argmin())
