@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import QUICK, ROOT, linear_states
+from support import QUICK, ROOT, linear_states, own_economy
 
 from usje_pyomo import InputError, load, mend, solve
 from usje_pyomo.algorithms.state.forecasts import Forecasts
@@ -148,6 +148,11 @@ def test_kinks_and_a_bound_that_a_constraint_repeats():
     solution = solve(awkward("kinks"), QUICK)
     assert solution.prove().proved
     hold_random_points(solution, 1000)
+
+
+def test_no_state_at_all():
+    proof = solve(own_economy("lucas"), QUICK).prove()
+    assert proof.proved and proof.lower == ()
 
 
 def test_two_states(small):
