@@ -38,9 +38,9 @@ def prove(run: Run, seconds: float, report: Report) -> Proof:
             closure = close(prover, lattice, explored.keys)
         except Obstacle as obstacle:
             line, final = str(obstacle), obstacle.final or _is_reached(lattice, explored, obstacle)
-            if best.ratio is None or not final:
-                best = best if best.ratio else replace(best, reason=line, blocking=obstacle.box)
-            else:
+            if best.ratio is None:
+                best = replace(best, reason=line, blocking=obstacle.box)
+            elif final:
                 best = replace(best, reason=f"{best.reason}, and {line}")
         else:
             line = f"{len(closure.keys):,} cells hold, with a ratio of {closure.ratio:.4g}"
@@ -48,9 +48,11 @@ def prove(run: Run, seconds: float, report: Report) -> Proof:
                 best = replace(
                     _proof(lattice, closure), found=best.found, counterexamples=best.counterexamples
                 )
-            next_cost = 2 * (before - budget.left)
-            hopeless = closure.ratio / GOAL < max(explored.ratio, best.found) > GOAL
-            final = best.proved or hopeless or next_cost > budget.left
+            reached = max(explored.ratio, best.found)  # no proof can get below it
+            final = best.proved or reached > max(GOAL, closure.ratio / GOAL)
+            if not final and 2 * (before - budget.left) > budget.left:
+                reason = f"{best.reason}, and smaller cells would take more time than is left"
+                best, final = replace(best, reason=reason), True
         if explored.ratio > best.found:
             best = replace(best, found=explored.ratio, counterexamples=explored.counterexamples())
         sides = ", ".join(f"{side:.2g}" for side in lattice.sides)
