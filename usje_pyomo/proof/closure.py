@@ -40,8 +40,8 @@ def close(prover: Prover, lattice: Lattice, keys: np.ndarray, grow: bool = True)
         shocks = np.resize(shocks, len(images))
         return proved, _met(lattice, window, images[..., 0], images[..., 1], shocks)
 
-    states, shocks = first_periods(prover.run)
-    reached, waiting = [_met(lattice, window, states, states, shocks)], keys
+    first = first_periods(prover.run)
+    reached, waiting = [_met(lattice, window, first.states, first.states, first.shocks)], keys
     while True:
         new = np.array(sorted(set().union(*(own.tolist() for own in reached)) - seen), np.int64)
         if len(new) and not grow:

@@ -32,7 +32,7 @@ def prove(run: Run, seconds: float, report: Report) -> Proof:
         return Proof(reason=str(obstacle))
     while True:
         report(Progress("prove"))
-        explored, before, final = Exploration(run, np.zeros(0, np.int64)), budget.left, False
+        explored, before, final = Exploration(run), budget.left, False
         try:
             explored.explore(lattice, budget)
             closure = close(prover, lattice, explored.keys)

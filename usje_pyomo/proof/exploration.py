@@ -6,12 +6,12 @@ without an equilibrium, or states that go on for ever.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..algorithms.search.worst_case import with_first_periods
+from ..algorithms.state.origins import origin_numbers
 from ..algorithms.state.run import Run
-from ..algorithms.temporary.transition import given_starts
+from ..algorithms.temporary.paths import Visits
 from ..algorithms.verification.verdict import Counterexample
 from .lattice import Lattice
 from .obstacles import Budget, Obstacle, box_at
@@ -20,28 +20,23 @@ from .pieces import allowances
 _FAR = 10  # times the long-run range: states beyond this seem to have no bound
 
 
-def first_periods(run: Run) -> tuple[np.ndarray, np.ndarray]:
+def first_periods(run: Run) -> Visits:
     """The initial state with every shock, and then any given states with theirs."""
-    count, given = run.problem.shocks, given_starts(run.problem)
-    states = np.vstack([np.tile(run.forecasts.centre, (count, 1)), given.states])
-    return states, np.append(np.arange(count), given.shocks)
+    return with_first_periods(run.problem, run.forecasts, run.visits.take(slice(0)))
 
 
 def usual_range(run: Run) -> np.ndarray:
     """Of each state variable: in the long run and on the way there, or else a little."""
-    states = np.vstack([run.visits.states, first_periods(run)[0]])
+    states = np.vstack([run.visits.states, first_periods(run).states])
     return np.maximum(np.ptp(states, axis=0), run.problem.region.scale / _FAR)
 
 
-@dataclass
 class Exploration:
     """`keys` are those of the cells reached, and `ratio` the largest error over its bound there."""
 
-    run: Run
-    keys: np.ndarray
-    ratio: float = 0.0
-
-    def __post_init__(self) -> None:
+    def __init__(self, run: Run) -> None:
+        self.run, self._first = run, first_periods(run)
+        self.keys, self.ratio = np.zeros(0, np.int64), 0.0
         self.steps: list[tuple[np.ndarray, np.ndarray]] = []  # by period: shocks, and earlier rows
         self.worst: dict[tuple[int, int], tuple[float, int, int]] = {}  # by shock and variable
 
@@ -53,17 +48,16 @@ class Exploration:
             for own, parents in self.steps[period::-1]:
                 shocks.append(int(own[row]) + 1)
                 row = int(parents[row])
-            state, start = first_periods(self.run)[0][row], None
-            if row >= problem.shocks:
-                start = int(np.abs(problem.starts - state).sum(1).argmin()) + 1
+            start = int(origin_numbers(self._first.histories[[row]])[0]) + 1
             name = problem.economy.forecasts[k]
-            found.append(Counterexample(tuple(shocks[::-1]), name, ratio, start))
+            found.append(Counterexample(tuple(shocks[::-1]), name, ratio, start or None))
         return tuple(sorted(found, key=lambda own: -(own.ratio or 0)))
 
     def explore(self, lattice: Lattice, budget: Budget) -> None:
         """Breadth first. Raises an Obstacle, with all that was found until then in place."""
         run, problem, seen = self.run, self.run.problem, set[int]()
-        (states, shocks), limits, reach = first_periods(run), allowances(run), usual_range(run)
+        states, shocks = self._first.states, self._first.shocks
+        limits, reach = allowances(run), usual_range(run)
         parents = np.arange(len(shocks))
         low, high = np.clip(lattice.middle + np.outer([-_FAR, _FAR], reach), *lattice.limits)
         while len(shocks):

@@ -11,7 +11,7 @@ from ..fitting.points import error_bounds
 from ..search.survey import Survey
 from ..state.origins import UNBORN, first_histories
 from ..state.run import Run
-from ..temporary.paths import Visits
+from ..temporary.paths import Visits, origins
 from ..verification.verdict import Counterexample
 
 
@@ -20,10 +20,10 @@ def played(run: Run, histories: Sequence[Counterexample]) -> tuple[Run, Survey]:
     problem, ends = run.problem, []
     survey, forecasts = Survey(problem, error_bounds(problem, run.sets)), run.forecasts.exact()
     for history in histories:
-        shocks, origin = np.array(history.shocks)[:, None] - 1, (history.start or 0) - 1
-        before = first_histories(np.array([origin])) if history.start else [[UNBORN]]
-        state = np.vstack([problem.starts, forecasts.centre])[[origin]]
-        here = Visits(state, shocks[0], np.array(before, np.uint8))
+        shocks, before = np.array(history.shocks)[:, None] - 1, np.full((1, 1), UNBORN, np.uint8)
+        if history.start:
+            before = first_histories(np.array([history.start - 1]))
+        here = Visits(origins(problem, forecasts, before), shocks[0], before)
         here = here.remembering(max(run.memory, len(shocks)))
         for ahead in [*shocks[1:], None]:
             equilibria = problem.solver.solve(forecasts, here.states, here.shocks)

@@ -185,7 +185,7 @@ def _with_starts(problem: Problem, forecasts: Forecasts, known: Equilibria) -> F
     start = Predictor.fit(
         known.states, problem.first_alike(known.shocks), known.values, start, cells
     )
-    table = np.ascontiguousarray(start.table[:, problem.bases.fit_shocks[problem.fit_of]])
+    table = np.ascontiguousarray(start.table[:, problem.first_alike(np.arange(problem.shocks))])
     return replace(forecasts, start=replace(start, table=table))
 
 
